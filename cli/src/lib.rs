@@ -1,0 +1,1 @@
+//! SQL across organisations that will not show each other their data.

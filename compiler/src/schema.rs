@@ -1,0 +1,31 @@
+//! The input tables of a valid spec.
+
+use serde::Serialize;
+
+use crate::Type;
+
+/// A declared table: all its owners' rows together.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Table {
+    pub name: String,
+    pub owners: Vec<String>,
+    pub columns: Vec<Column>,
+    /// Sets of positions in `columns` that are unique together. A `unique` column is a set of one.
+    pub keys: Vec<Vec<usize>>,
+}
+
+/// A declared column, with the public facts that its owners' data must keep.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Column {
+    pub name: String,
+    pub ty: Type,
+    pub nullable: bool,
+    /// Whole-number bounds on a number, both inclusive.
+    pub min: Option<i64>,
+    pub max: Option<i64>,
+    /// The only strings that a text column may hold, sorted.
+    pub values: Option<Vec<String>>,
+    /// Who may see the values besides their owner.
+    pub trust: Vec<String>,
+    pub public: bool,
+}

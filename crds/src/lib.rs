@@ -1,0 +1,1 @@
+//! The API types of Conclave's custom resources.

@@ -1,0 +1,5 @@
+//! Secure computation on whole columns, and oblivious table operators.
+
+mod link;
+
+pub use link::{Link, LinkError};

@@ -1,0 +1,1 @@
+//! Mutual TLS, and the gRPC links between MPC nodes.
