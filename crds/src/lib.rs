@@ -1,1 +1,28 @@
 //! The API types of Conclave's custom resources.
+//!
+//! `query` and `status` are a ConclaveQuery, and `binding` is a PartyBinding. `policy` holds a query against a
+//! binding's `allow`. `file` reads either kind from YAML, and `manifest` writes the CRDs that the chart installs.
+//!
+//! The doc comments on fields are what `kubectl explain` prints.
+
+mod binding;
+mod file;
+mod manifest;
+mod policy;
+mod query;
+mod status;
+
+pub use binding::{
+    Allow, BindingSpec, BindingStatus, BoundTable, CsvOptions, Local, PartyBinding, Remote, Source, VolumeSource,
+};
+pub use file::{FileError, from_yaml};
+pub use manifest::chart_template;
+pub use policy::{Ask, Refusal, authorize};
+pub use query::{ColumnSpec, ConclaveQuery, OutputSpec, QuerySpec, RunSpec, TableSpec};
+pub use status::{
+    Agreement, DisclosureStatus, FailureStatus, PartyStatus, Phase, QueryStatus, ResultStatus, StageState, StageStatus,
+    condition, reason,
+};
+
+/// A party's name is a DNS label, because it is part of a TLS server name.
+const PARTY_NAME: &str = "^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$";

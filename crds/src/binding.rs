@@ -1,0 +1,170 @@
+//! What one cluster knows of a party: a PartyBinding.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
+
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// Exactly one of `local`, for this cluster's own party, and `remote`, for a peer.
+#[derive(CustomResource, Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[kube(
+    group = "conclave.dev",
+    version = "v1alpha1",
+    kind = "PartyBinding",
+    shortname = "pb",
+    category = "conclave",
+    namespaced,
+    status = "BindingStatus",
+    derive = "PartialEq",
+    doc = "A party that this cluster knows. The object's name is the party's name.",
+    printcolumn(name = "Endpoint", type_ = "string", json_path = ".spec.remote.endpoint"),
+    printcolumn(name = "Ready", type_ = "string", json_path = ".status.conditions[0].status"),
+    printcolumn(name = "Reason", type_ = "string", json_path = ".status.conditions[0].reason"),
+    printcolumn(name = "Version", type_ = "string", json_path = ".status.version"),
+    printcolumn(name = "Expires", type_ = "string", json_path = ".status.certificateExpires"),
+    printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp")
+)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct BindingSpec {
+    /// Where a peer is and how to recognise it, as `conclave party export` prints it there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub remote: Option<Remote>,
+    /// This party's own tables, and what may be done with them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub local: Option<Local>,
+}
+
+/// A peer.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Remote {
+    /// The peer's gateway, as host:port.
+    #[schemars(length(max = 261), pattern(r"^([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\]):[0-9]{1,5}$"))]
+    pub endpoint: String,
+    /// The PEM certificates of the authorities that may vouch for this peer.
+    #[schemars(length(min = 1, max = 65536))]
+    pub ca_bundle: String,
+}
+
+/// This cluster's own party.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Local {
+    /// The tables that this party offers to queries.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
+    pub tables: Vec<BoundTable>,
+    /// The Secret with this party's tls.crt, tls.key and ca.crt, made if it is missing. Default: conclave-identity.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 253), pattern("^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"))]
+    pub identity_secret: Option<String>,
+}
+
+impl Local {
+    /// The table of this name, if it is bound.
+    pub fn table(&self, name: &str) -> Option<&BoundTable> {
+        self.tables.iter().find(|table| table.name == name)
+    }
+}
+
+/// This party's part of a table.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct BoundTable {
+    /// The table's name in queries.
+    #[schemars(length(min = 1, max = 63))]
+    pub name: String,
+    /// Where its rows are.
+    pub source: Source,
+    /// How to read its CSV files.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub csv: Option<CsvOptions>,
+    /// The most that a query may ask of it. What is not listed is not allowed.
+    #[serde(default)]
+    pub allow: Allow,
+}
+
+/// Where a table's rows are.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Source {
+    /// CSV or Parquet files on a PersistentVolumeClaim, which is mounted read-only.
+    pub volume: VolumeSource,
+}
+
+/// Files on a volume.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct VolumeSource {
+    /// A claim in this namespace.
+    #[schemars(length(max = 253), pattern("^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"))]
+    pub claim_name: String,
+    /// A file, or a folder of files, from the root of the volume.
+    #[schemars(length(min = 1, max = 1024))]
+    pub path: String,
+}
+
+impl VolumeSource {
+    /// Where `path` is when the volume is at `root`. None if it would leave the volume.
+    pub fn path_under(&self, root: &Path) -> Option<PathBuf> {
+        Path::new(&self.path).components().try_fold(root.to_owned(), |path, component| match component {
+            Component::Normal(name) => Some(path.join(name)),
+            Component::RootDir | Component::CurDir => Some(path),
+            Component::ParentDir | Component::Prefix(_) => None,
+        })
+    }
+}
+
+/// How to read CSV files.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct CsvOptions {
+    /// The character between cells. Default: a tab in a .tsv file, else a comma.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub delimiter: Option<char>,
+}
+
+/// A data owner's ceiling. A query that asks for more is refused here, whoever applied it.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+pub struct Allow {
+    /// Who may receive the results of a query that declares this table. The owner too must be listed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub recipients: Vec<String>,
+    /// For each column, the parties that a query may trust with its values.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub trust: BTreeMap<String, Vec<String>>,
+    /// The columns that a query may make public.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub public: Vec<String>,
+    /// Whether a query may list this party in `revealSizes`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub reveal_sizes: bool,
+    /// Who may hold the table's shares, besides this party. Default: any bound party.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub compute: Option<Vec<String>>,
+    /// The columns that may be read. Default: all.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub columns: Option<Vec<String>>,
+    /// The plans that may run, by the digest that `conclave explain` prints. Default: any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub digests: Option<Vec<String>>,
+}
+
+/// What the operator last found out about the party.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct BindingStatus {
+    /// `Ready`: a peer answers and accepts this party, or the local party has its identity.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conditions: Vec<Condition>,
+    /// The version of Conclave that the party runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub version: Option<String>,
+    /// When the party's certificate expires.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub certificate_expires: Option<Time>,
+}

@@ -1,0 +1,82 @@
+//! What one party's process needs to run one stage.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use conclave_crds::{CsvOptions, QuerySpec};
+use serde::{Deserialize, Serialize};
+
+use crate::store::Upload;
+
+/// The file that `conclave stage --job` reads. It holds no key, only paths to keys.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct StageJob {
+    /// The query's name.
+    pub query: String,
+    /// The process compiles this itself.
+    pub spec: QuerySpec,
+    /// The digest that was agreed. The process runs no other plan.
+    pub digest: String,
+    /// The compiler rules that are turned off.
+    pub disabled_rules: Vec<String>,
+    pub party: String,
+    /// The name of a stage in the plan's outline.
+    pub stage: String,
+    /// This party's folder for the run, through which its stages hand over. It outlives a failed attempt.
+    pub run_folder: PathBuf,
+    /// By table. Only a Prepare stage has any.
+    pub sources: BTreeMap<String, TableSource>,
+    /// Only a Deliver stage has this.
+    pub results: Option<ResultTarget>,
+    /// Only a Compute stage has this.
+    pub network: Option<Network>,
+}
+
+/// Where a party's part of a table is.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct TableSource {
+    /// A file, or a folder of files.
+    pub path: PathBuf,
+    pub csv: CsvOptions,
+}
+
+/// Where a recipient's results go, as one CSV file for each output.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum ResultTarget {
+    /// Write `<output>.csv` in this folder.
+    Folder(PathBuf),
+    /// Write the files in the run's folder, then call [`Upload::send`].
+    Store(Upload),
+}
+
+/// How an MPC node reaches and recognises the others.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Network {
+    /// The same at every party, and never used twice. A DNS label.
+    pub attempt: String,
+    pub listen: SocketAddr,
+    /// The PEM private key made for this attempt.
+    pub key: PathBuf,
+    /// Its self-signed PEM certificate.
+    pub certificate: PathBuf,
+    /// Every other party of the stage. One may start much later, and until then its gateway closes connections.
+    pub peers: Vec<Peer>,
+}
+
+/// Another party's MPC node.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Peer {
+    pub party: String,
+    /// As host:port.
+    pub endpoint: String,
+    /// The TLS server name to send, by which a gateway routes.
+    pub server_name: String,
+    /// The SHA-256 of its certificate's DER, in hex.
+    pub fingerprint: String,
+}
