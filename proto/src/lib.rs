@@ -1,1 +1,15 @@
-//! The gRPC services between parties.
+//! The gRPC services between parties, generated from the `.proto` files beside this crate's manifest.
+//!
+//! [`node`] is the link between MPC nodes.
+
+/// The link between two parties' MPC nodes.
+pub mod node {
+    tonic::include_proto!("conclave.node.v1");
+
+    /// Shows no data, as frames carry shares and keys.
+    impl std::fmt::Debug for Frame {
+        fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+            f.debug_struct("Frame").field("finished", &self.finished).finish_non_exhaustive()
+        }
+    }
+}

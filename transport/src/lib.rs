@@ -1,1 +1,19 @@
 //! Mutual TLS, and the gRPC links between MPC nodes.
+//!
+//! - `key`: the key that a node has for one attempt, and the fingerprint that its peers pin.
+//! - `tls`: the TLS settings that accept pinned keys alone.
+//! - `dial` and `listen`: the two ends of one connection.
+//! - `link`: a connection as the engine's [`conclave_mpc::Link`].
+//! - `mesh`: [`Mesh`], which links one party to all the others and ends those links.
+
+mod dial;
+mod key;
+mod link;
+mod listen;
+mod mesh;
+#[cfg(test)]
+mod tests;
+mod tls;
+
+pub use key::{Fingerprint, KeyError, NodeKey};
+pub use mesh::{ConnectError, Links, Mesh, Peer};
