@@ -8,6 +8,8 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::CsvOptions;
+
 /// Exactly one of `local`, for this cluster's own party, and `remote`, for a peer.
 #[derive(CustomResource, Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[kube(
@@ -116,15 +118,6 @@ impl VolumeSource {
             Component::ParentDir | Component::Prefix(_) => None,
         })
     }
-}
-
-/// How to read CSV files.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct CsvOptions {
-    /// The character between cells. Default: a tab in a .tsv file, else a comma.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub delimiter: Option<char>,
 }
 
 /// A data owner's ceiling. A query that asks for more is refused here, whoever applied it.

@@ -1,20 +1,20 @@
 //! The API types of Conclave's custom resources.
 //!
-//! `query` and `status` are a ConclaveQuery, and `binding` is a PartyBinding. `policy` holds a query against a
-//! binding's `allow`. `file` reads either kind from YAML, and `manifest` writes the CRDs that the chart installs.
+//! `query` and `status` are a ConclaveQuery, and `binding` and `csv` are a PartyBinding. `policy` holds a query against
+//! a binding's `allow`. `file` reads either kind from YAML, and `manifest` writes the CRDs that the chart installs.
 //!
 //! The doc comments on fields are what `kubectl explain` prints.
 
 mod binding;
+mod csv;
 mod file;
 mod manifest;
 mod policy;
 mod query;
 mod status;
 
-pub use binding::{
-    Allow, BindingSpec, BindingStatus, BoundTable, CsvOptions, Local, PartyBinding, Remote, Source, VolumeSource,
-};
+pub use binding::{Allow, BindingSpec, BindingStatus, BoundTable, Local, PartyBinding, Remote, Source, VolumeSource};
+pub use csv::{CsvOptions, DateOrder, DecimalMark, RowRule};
 pub use file::{FileError, from_yaml};
 pub use manifest::chart_template;
 pub use policy::{Ask, Refusal, authorize};
