@@ -1,0 +1,127 @@
+//! Lists the files of a source: one file, or all below a folder.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use percent_encoding::percent_decode;
+
+use super::request::Request;
+use crate::Fault;
+
+/// How Hive and Spark write NULL in a folder's name.
+const NULL_FOLDER: &str = "__HIVE_DEFAULT_PARTITION__";
+/// What marks a table format whose folder also holds rows that were deleted.
+const TABLE_LOGS: [&str; 2] = ["_delta_log", ".hoodie"];
+
+#[derive(Clone, Copy)]
+pub(super) enum Format {
+    Csv,
+    Parquet,
+}
+
+pub(super) struct DataFile {
+    pub path: PathBuf,
+    pub format: Format,
+    /// The keys and values of the `key=value` folders between the source's root and the file.
+    pub keys: Vec<String>,
+    pub values: Vec<Option<String>>,
+    listed: Metadata,
+}
+
+impl DataFile {
+    /// Opens the file, if it is still what was listed: all scans of a stage must see the same rows.
+    pub fn open(&self) -> io::Result<File> {
+        let file = File::open(&self.path)?;
+        let now = file.metadata()?;
+        if (now.len(), now.modified().ok()) != (self.listed.len(), self.listed.modified().ok()) {
+            return Err(io::Error::other("the file changed while it was being read"));
+        }
+        Ok(file)
+    }
+}
+
+/// Whether a file whose name ends in exactly `suffix`, such as `.csv.gz`, is CSV, TSV or Parquet.
+pub fn is_data_suffix(suffix: &str) -> bool {
+    let suffix = suffix.to_lowercase();
+    suffix == ".parquet" || [".csv", ".tsv"].contains(&without_compression(&suffix))
+}
+
+fn without_compression(name: &str) -> &str {
+    [".gz", ".zst", ".zstd"].iter().find_map(|suffix| name.strip_suffix(suffix)).unwrap_or(name)
+}
+
+/// The files at `root`, in the order of their names. There is at least one.
+pub(super) fn list(request: &Request, root: &Path) -> Result<Vec<DataFile>, Fault> {
+    let mut files = Vec::new();
+    visit(request, root, &[], true, &mut files)?;
+    if files.is_empty() {
+        return Err(request.unreadable(root, "the folder holds no data file"));
+    }
+    Ok(files)
+}
+
+type Pair = (String, Option<String>);
+
+fn visit(request: &Request, path: &Path, pairs: &[Pair], root: bool, files: &mut Vec<DataFile>) -> Result<(), Fault> {
+    let unreadable = |error: io::Error| request.unreadable(path, error);
+    let listed = fs::metadata(path).map_err(unreadable)?;
+    if listed.is_file() {
+        let format = format(path, root).map_err(unreadable)?;
+        let (keys, values) = pairs.iter().cloned().unzip();
+        files.push(DataFile { path: path.to_owned(), format, keys, values, listed });
+        return Ok(());
+    }
+    if !listed.is_dir() {
+        return Err(request.unreadable(path, "this is neither a regular file nor a folder"));
+    }
+    let mut pairs = pairs.to_vec();
+    if !root {
+        pairs.extend(pair(path).map_err(unreadable)?);
+    }
+    let entries = fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
+    let mut names: Vec<_> = entries.map_err(unreadable)?;
+    names.sort();
+    for name in names {
+        let text = name.to_string_lossy();
+        if TABLE_LOGS.contains(&&*text) {
+            let cause = "this is a Delta Lake or Hudi table, whose files also hold deleted rows; export it to Parquet";
+            return Err(request.unreadable(path, cause));
+        }
+        let hidden = text.starts_with('.') || text.starts_with("~$") || text.starts_with('_') && !text.contains('=');
+        if !hidden && !["lost+found", "Thumbs.db", "desktop.ini"].contains(&&*text) {
+            visit(request, &path.join(&name), &pairs, false, files)?;
+        }
+    }
+    Ok(())
+}
+
+/// The key and value in a folder's name, if it has them.
+fn pair(folder: &Path) -> io::Result<Option<Pair>> {
+    let name = folder.file_name().unwrap_or_default().as_encoded_bytes();
+    let Some(equals) = memchr::memchr(b'=', name) else { return Ok(None) };
+    let decoded = |bytes| percent_decode(bytes).decode_utf8().map(String::from).map_err(io::Error::other);
+    let value = decoded(&name[equals + 1..])?;
+    Ok(Some((decoded(&name[..equals])?, (value != NULL_FOLDER).then_some(value))))
+}
+
+/// A file that was `named` as the source is CSV unless it is Parquet. In a folder, skipping an unknown file might drop
+/// rows and reading it might add some.
+fn format(path: &Path, named: bool) -> io::Result<Format> {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    let mut magic = Vec::new();
+    File::open(path)?.take(5).read_to_end(&mut magic)?;
+    let extension = without_compression(&name).rsplit_once('.').map(|(_, extension)| extension);
+    // A header may start with `PAR1`, but goes on with text.
+    let parquet = magic.starts_with(b"PAR1\x15");
+    match extension {
+        Some("parquet") => Ok(Format::Parquet),
+        None | Some("parq" | "pq") if parquet => Ok(Format::Parquet),
+        _ if named && parquet => Ok(Format::Parquet),
+        Some("csv" | "tsv") => Ok(Format::Csv),
+        _ if named => Ok(Format::Csv),
+        _ => Err(io::Error::other(
+            "this file is not named as CSV, TSV or Parquet; rename it, or start its name with `_` to leave it out",
+        )),
+    }
+}

@@ -1,0 +1,52 @@
+//! Finds declared columns among a file's.
+
+use conclave_compiler::Column;
+use datafusion::scalar::ScalarValue;
+
+use super::check::quoted;
+use super::files::DataFile;
+use super::request::Request;
+use super::{check, text};
+use crate::Fault;
+
+/// Where one file keeps a column.
+pub(super) enum Origin {
+    /// At this position among its own columns.
+    Stored(usize),
+    /// In the name of a `key=value` folder above it.
+    Folder(ScalarValue),
+}
+
+/// The positions in `names` that stand for `column`: those with its name in any case, or else those that differ from
+/// it in spaces, hyphens and underscores alone and are no other declared column's name.
+pub(super) fn positions(request: &Request, column: &Column, names: &[String]) -> Vec<usize> {
+    let folded = |name: &str| name.trim().to_lowercase();
+    let joined = |name: &str| folded(name).replace(|c: char| c.is_whitespace() || c == '_' || c == '-', "");
+    let those = |matches: &dyn Fn(&str) -> bool| (0..names.len()).filter(|&at| matches(&names[at])).collect::<Vec<_>>();
+    let (exact, loose) = (folded(&column.name), joined(&column.name));
+    let same = those(&|name| folded(name) == exact);
+    let declared = |name: &str| request.table.columns.iter().any(|other| folded(&other.name) == folded(name));
+    if same.is_empty() { those(&|name| joined(name) == loose && !declared(name)) } else { same }
+}
+
+/// Where `file`, whose own columns are `names`, keeps each requested column.
+pub(super) fn locate(request: &Request, file: &DataFile, names: &[String]) -> Result<Vec<Origin>, Fault> {
+    let origin = |column: &Column| {
+        let fault = |problem: String| request.mismatch(column, file.path.display(), problem);
+        match (&positions(request, column, names)[..], &positions(request, column, &file.keys)[..]) {
+            (&[position], _) => Ok(Origin::Stored(position)),
+            ([], &[key]) => {
+                let array = text::constant(column.ty, file.values[key].as_deref())
+                    .and_then(|array| check::check(column, &array).map(|()| array))
+                    .map_err(|flaw| fault(format!("in the folder's name, {}", flaw.problem)))?;
+                Ok(Origin::Folder(ScalarValue::try_from_array(&array, 0)?))
+            }
+            ([], []) => {
+                let found: Vec<_> = names.iter().take(50).map(|name| quoted(name)).collect();
+                Err(fault(format!("the file has no such column; it has {}", found.join(", "))))
+            }
+            _ => Err(fault("the file has more than one column of this name".into())),
+        }
+    };
+    request.columns.iter().map(origin).collect()
+}

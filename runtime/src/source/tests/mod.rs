@@ -1,0 +1,77 @@
+//! Sources, from files on disk to what a query sees.
+
+mod csv;
+mod folders;
+mod parquet;
+mod values;
+
+use std::fs;
+use std::path::Path;
+
+use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
+use conclave_compiler::{Column, Table};
+use conclave_crds::CsvOptions;
+use conclave_job::TableSource;
+use datafusion::prelude::{SessionConfig, SessionContext};
+
+use crate::{Fault, results};
+
+/// A table `t` from a list such as `id integer; name varchar(9)`.
+fn table(columns: &str) -> Table {
+    let column = |declaration: &str| {
+        let (name, ty) = declaration.split_once(' ').unwrap();
+        let (name, ty) = (name.to_owned(), ty.parse().unwrap());
+        Column { name, ty, nullable: true, min: None, max: None, values: None, trust: Vec::new(), public: false }
+    };
+    Table {
+        name: "t".into(),
+        owners: vec!["a".into()],
+        columns: columns.split("; ").map(column).collect(),
+        keys: vec![],
+    }
+}
+
+/// Scans twice, to see that both scans agree.
+fn scan(table: &Table, columns: &[usize], path: &Path, csv: CsvOptions) -> Result<RecordBatch, Fault> {
+    let provider = super::open(table, columns, &TableSource { path: path.to_owned(), csv })?;
+    tokio::runtime::Builder::new_current_thread().build()?.block_on(async {
+        let context = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
+        let plan = provider.scan(&context.state(), None, &[], None).await?;
+        let mut scans = Vec::new();
+        for _ in 0..2 {
+            let parts = datafusion::physical_plan::collect_partitioned(plan.clone(), context.task_ctx()).await?;
+            scans.push(concat_batches(&provider.schema(), parts.iter().flatten())?);
+        }
+        assert_eq!(scans[0], scans[1]);
+        Ok(scans.remove(0))
+    })
+}
+
+/// All columns' rows as a result would show them, without the header, or else the owner's message.
+fn shown(table: &Table, path: &Path, csv: CsvOptions) -> Result<String, String> {
+    let rows = scan(table, &Vec::from_iter(0..table.columns.len()), path, csv).map_err(|fault| {
+        assert!(!fault.public().message.contains('/'), "{fault}");
+        fault.private()
+    })?;
+    let mut text = Vec::new();
+    results::write(&rows, &mut text).unwrap();
+    Ok(String::from_utf8(text).unwrap().split_once('\n').unwrap().1.to_owned())
+}
+
+/// Reads `content` as the file `t.csv`, with `csv` options in JSON.
+fn read_with(table: &Table, content: impl AsRef<[u8]>, options: &str) -> Result<String, String> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("t.csv");
+    fs::write(&path, content).unwrap();
+    shown(table, &path, serde_json::from_str(options).unwrap())
+}
+
+fn read(columns: &str, content: impl AsRef<[u8]>) -> Result<String, String> {
+    read_with(&table(columns), content, "{}")
+}
+
+#[track_caller]
+fn assert_refused(outcome: Result<String, String>, words: &str) {
+    assert!(outcome.as_ref().is_err_and(|message| message.contains(words)), "no `{words}` in {outcome:?}");
+}

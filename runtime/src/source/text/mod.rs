@@ -1,0 +1,181 @@
+//! Values from their spellings: `number` and `calendar` know the spellings, and this module builds columns of them.
+
+pub(super) mod calendar;
+pub(super) mod number;
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, PrimitiveBuilder, StringBuilder};
+use arrow::datatypes::{
+    ArrowPrimitiveType, Date32Type, Decimal128Type, Int16Type, Int32Type, Int64Type, TimestampMicrosecondType,
+};
+use conclave_compiler::{DAY, Type};
+use conclave_crds::{DateOrder, DecimalMark};
+
+use self::calendar::Moment;
+use self::number::Numeral;
+use super::arrow_type;
+use super::check::{Flaw, quoted};
+
+/// Spellings of NULL, in any case, in all but text columns.
+const MISSING: [&str; 9] = ["", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", r"\N"];
+
+/// The bytes of one value, without its quotes.
+#[derive(Clone, Copy)]
+pub(crate) struct Cell<'a> {
+    pub bytes: &'a [u8],
+    /// It stood in quotes, and so has each quote of its own doubled.
+    pub quoted: bool,
+}
+
+/// What a cell cannot tell by itself. An error says why not, and goes after the quoted cell in a message.
+pub(super) trait Habits {
+    fn is_null(&self, cell: Cell<'_>) -> bool;
+    /// The text of bytes that are not UTF-8.
+    fn decode(&self, bytes: &[u8]) -> Result<String, String>;
+    /// Whether `1.5` may be taken at first sight.
+    fn allows_point(&self) -> bool;
+    fn decimal_mark(&self, numeral: &Numeral<'_>, ty: Type) -> Result<DecimalMark, String>;
+    fn date_order(&self) -> Result<DateOrder, String>;
+}
+
+/// Reads `cells` as values of type `ty`.
+pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits) -> Result<ArrayRef, Flaw> {
+    let (point, scale) = (habits.allows_point(), ty.scale());
+    let plain = |bytes: &[u8]| number::plain(bytes, scale, point);
+    let number = |text: &str| {
+        let numeral = Numeral::parse(text).ok_or("is not a number")?;
+        numeral.value(habits.decimal_mark(&numeral, ty)?, ty)
+    };
+    let moment = |text: &str| {
+        let moment = Moment::parse(text)?;
+        Ok::<_, String>(moment.microseconds(moment.needs_order().then(|| habits.date_order()).transpose()?)?)
+    };
+    let whole_days = |microseconds: i64| (microseconds % DAY == 0).then_some(i128::from(microseconds / DAY));
+    let reader = Reader { ty, cells, habits };
+    match ty {
+        Type::SmallInt => reader.primitives::<Int16Type>(plain, number),
+        Type::Integer => reader.primitives::<Int32Type>(plain, number),
+        Type::BigInt => reader.primitives::<Int64Type>(plain, number),
+        Type::Decimal { .. } => reader.primitives::<Decimal128Type>(plain, number),
+        Type::Date => reader.primitives::<Date32Type>(
+            |bytes| whole_days(calendar::plain(bytes)?),
+            |text| whole_days(moment(text)?).ok_or_else(|| "has a time of day, but the column is a date".into()),
+        ),
+        Type::Timestamp => reader.primitives::<TimestampMicrosecondType>(
+            |bytes| calendar::plain(bytes).map(i128::from),
+            |text| moment(text).map(i128::from),
+        ),
+        Type::Boolean => {
+            let values = (0..cells.len()).map(|row| reader.value(row, boolean));
+            Ok(Arc::new(values.collect::<Result<BooleanArray, _>>()?))
+        }
+        Type::Varchar { .. } => reader.strings(),
+    }
+}
+
+/// An array of the one value in a folder's name.
+pub(super) fn constant(ty: Type, text: Option<&str>) -> Result<ArrayRef, Flaw> {
+    match text {
+        Some(text) => column(ty, &[Cell { bytes: text.as_bytes(), quoted: false }], &Machine),
+        None => Ok(arrow::array::new_null_array(&arrow_type(ty), 1)),
+    }
+}
+
+fn boolean(text: &str) -> Result<bool, String> {
+    let among = |words: [&str; 6]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    if among(["true", "t", "yes", "y", "on", "1"]) {
+        Ok(true)
+    } else if among(["false", "f", "no", "n", "off", "0"]) {
+        Ok(false)
+    } else {
+        Err("is neither true nor false".into())
+    }
+}
+
+struct Reader<'a, H> {
+    ty: Type,
+    cells: &'a [Cell<'a>],
+    habits: &'a H,
+}
+
+impl<H: Habits> Reader<'_, H> {
+    /// `plain` takes the one spelling that programs write, quickly. `any` takes every spelling.
+    fn primitives<T: ArrowPrimitiveType<Native: TryFrom<i128>>>(
+        &self,
+        plain: impl Fn(&[u8]) -> Option<i128>,
+        any: impl Fn(&str) -> Result<i128, String>,
+    ) -> Result<ArrayRef, Flaw> {
+        let mut builder = PrimitiveBuilder::<T>::with_capacity(self.cells.len()).with_data_type(arrow_type(self.ty));
+        let narrow = |text: &str| any(text)?.try_into().map_err(|_| format!("does not fit {}", self.ty));
+        for (row, &cell) in self.cells.iter().enumerate() {
+            if self.habits.is_null(cell) {
+                builder.append_null();
+            } else if let Some(value) = plain(cell.bytes).and_then(|value| value.try_into().ok()) {
+                builder.append_value(value);
+            } else {
+                builder.append_option(self.value(row, narrow)?);
+            }
+        }
+        Ok(Arc::new(builder.finish()))
+    }
+
+    fn strings(&self) -> Result<ArrayRef, Flaw> {
+        let size = self.cells.iter().map(|cell| cell.bytes.len()).sum();
+        let mut builder = StringBuilder::with_capacity(self.cells.len(), size);
+        for (row, &cell) in self.cells.iter().enumerate() {
+            if self.habits.is_null(cell) {
+                builder.append_null();
+            } else if cell.quoted && cell.bytes.contains(&b'"') {
+                builder.append_value(self.text(row)?.replace("\"\"", "\""));
+            } else {
+                builder.append_value(self.text(row)?);
+            }
+        }
+        Ok(Arc::new(builder.finish()))
+    }
+
+    /// A value that is not text, or None if it is missing.
+    fn value<T>(&self, row: usize, parse: impl Fn(&str) -> Result<T, String>) -> Result<Option<T>, Flaw> {
+        if self.habits.is_null(self.cells[row]) {
+            return Ok(None);
+        }
+        let text = self.text(row)?;
+        if MISSING.iter().any(|missing| missing.eq_ignore_ascii_case(text.trim())) {
+            return Ok(None);
+        }
+        parse(text.trim()).map(Some).map_err(|is| Flaw { row, problem: format!("{} {is}", quoted(&text)) })
+    }
+
+    fn text(&self, row: usize) -> Result<Cow<'_, str>, Flaw> {
+        let bytes = self.cells[row].bytes;
+        let flaw = |is| Flaw { row, problem: format!("{} {is}", quoted(&String::from_utf8_lossy(bytes))) };
+        str::from_utf8(bytes).map(Cow::Borrowed).or_else(|_| self.habits.decode(bytes).map(Cow::Owned).map_err(flaw))
+    }
+}
+
+/// The habits of a program that names folders.
+struct Machine;
+
+impl Habits for Machine {
+    fn is_null(&self, _: Cell<'_>) -> bool {
+        false
+    }
+
+    fn decode(&self, _: &[u8]) -> Result<String, String> {
+        Err("is not UTF-8".into())
+    }
+
+    fn allows_point(&self) -> bool {
+        true
+    }
+
+    fn decimal_mark(&self, _: &Numeral<'_>, _: Type) -> Result<DecimalMark, String> {
+        Ok(DecimalMark::Point)
+    }
+
+    fn date_order(&self) -> Result<DateOrder, String> {
+        Err("could have the day or the month first; write it as 2024-03-04".into())
+    }
+}
