@@ -42,3 +42,41 @@ pub fn from_yaml<R: Resource<DynamicType = ()> + DeserializeOwned>(text: &str) -
     }
     serde_saphyr::from_str(text).map_err(yaml)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{ConclaveQuery, PartyBinding};
+
+    const QUERY: &str = "
+apiVersion: conclave.dev/v1alpha1
+kind: ConclaveQuery
+metadata: {name: q}
+spec:
+  parties: [a, b]
+  tables: [{name: t, owners: [a], columns: [{name: x, type: integer, unique: true}]}]
+  outputs: [{name: o, to: [b], sql: SELECT x FROM t}]
+";
+
+    fn error(text: &str) -> String {
+        from_yaml::<ConclaveQuery>(text).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn a_column_is_private_and_nullable_unless_it_says_otherwise() {
+        let column = from_yaml::<ConclaveQuery>(QUERY).unwrap().spec.tables.remove(0).columns.remove(0);
+        assert!(column.nullable && column.unique && !column.public && column.trust.is_empty());
+    }
+
+    #[test]
+    fn a_misspelt_or_misplaced_field_is_named() {
+        assert!(error(&QUERY.replace("unique", "uniqe")).contains("unknown field `uniqe`"));
+        assert!(error(&format!("{QUERY}revealSizes: [a]")).contains("unknown field `revealSizes`"));
+    }
+
+    #[test]
+    fn the_kind_and_the_name_are_checked() {
+        assert!(matches!(from_yaml::<PartyBinding>(QUERY), Err(FileError::OtherKind { .. })));
+        assert!(error(&QUERY.replace("{name: q}", "{}")).contains("metadata.name"));
+    }
+}

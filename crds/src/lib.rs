@@ -5,6 +5,8 @@
 //!
 //! The doc comments on fields are what `kubectl explain` prints.
 
+#![allow(clippy::duplicated_attributes, reason = "kube takes one `printcolumn` attribute for each column")]
+
 mod binding;
 mod csv;
 mod file;

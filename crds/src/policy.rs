@@ -91,3 +91,59 @@ fn excess(ask: &Ask, table: &TableSpec, allow: &Allow) -> Option<(String, String
 fn with(list: &[String], item: &str) -> String {
     format!("[{}]", list.iter().map(String::as_str).chain([item]).collect::<Vec<_>>().join(", "))
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, from_value, json};
+
+    use super::*;
+
+    /// What `bank` says to a query that asks for one of everything, when one key of its `allow` is replaced.
+    fn verdict(party: &str, key: &str, value: Value) -> Result<(), String> {
+        let columns = json!([
+            {"name": "ssn", "type": "integer", "trust": ["regulator", "bank"]},
+            {"name": "zip", "type": "integer", "public": true},
+        ]);
+        let spec: QuerySpec = from_value(json!({
+            "parties": ["bank", "regulator", "helper"],
+            "revealSizes": ["bank"],
+            "tables": [
+                {"name": "scores", "owners": ["bank"], "columns": columns},
+                {"name": "people", "owners": ["regulator"], "columns": columns},
+            ],
+            "outputs": [{"name": "means", "to": ["regulator"], "sql": ""}],
+        }))
+        .unwrap();
+        let mut allow = json!({"recipients": ["regulator"], "trust": {"ssn": ["regulator"]}, "public": ["zip"], "revealSizes": true});
+        allow[key] = value;
+        let source = json!({"volume": {"claimName": "c", "path": "p"}});
+        let local = from_value(json!({"tables": [{"name": "scores", "source": source, "allow": allow}]})).unwrap();
+        let reads = [("scores".to_owned(), vec!["ssn".to_owned(), "zip".to_owned()])].into();
+        let ask = Ask { party, spec: &spec, digest: "abc", compute: &spec.parties, reads };
+        authorize(&ask, &local).map_err(|refusal| refusal.to_string())
+    }
+
+    #[test]
+    fn each_excess_is_refused_with_the_line_that_allows_it() {
+        for (key, value, line) in [
+            ("recipients", json!(["bank"]), "recipients: [bank, regulator]"),
+            ("trust", json!({"zip": ["regulator"]}), "trust: {ssn: [regulator]}"),
+            ("public", json!([]), "public: [zip]"),
+            ("revealSizes", json!(false), "revealSizes: true"),
+            ("compute", json!(["regulator"]), "compute: [regulator, helper]"),
+            ("columns", json!(["ssn"]), "columns: [ssn, zip]"),
+            ("digests", json!([]), "digests: [abc]"),
+        ] {
+            let refusal = verdict("bank", key, value).unwrap_err();
+            assert!(refusal.contains(&format!("`{line}` in the `allow` of table `scores`")), "{refusal}");
+            let mended: Value = serde_saphyr::from_str(line).unwrap();
+            assert_eq!(verdict("bank", key, mended[key].clone()), Ok(()));
+        }
+    }
+
+    #[test]
+    fn only_owners_are_asked_and_they_need_a_binding() {
+        assert_eq!(verdict("helper", "recipients", json!([])), Ok(()));
+        assert!(verdict("regulator", "public", json!(["zip"])).unwrap_err().contains("has no table `people`"));
+    }
+}

@@ -27,11 +27,12 @@ pub mod reason {
     pub const UNREACHABLE: &str = "Unreachable";
     pub const DIGEST_MISMATCH: &str = "DigestMismatch";
     pub const VERSION_MISMATCH: &str = "VersionMismatch";
-    pub const PEER_NOT_READY: &str = "PeerNotReady";
+    pub const PEER_FAILED: &str = "PeerFailed";
     pub const PEER_REFUSED: &str = "PeerRefused";
     pub const OTHER_RUN: &str = "OtherRun";
     pub const CANCELLED: &str = "Cancelled";
     pub const PLAN_CHANGED: &str = "PlanChanged";
+    pub const LINK_LOST: &str = "LinkLost";
     pub const POD_LOST: &str = "PodLost";
     pub const OUT_OF_MEMORY: &str = "OutOfMemory";
     pub const DEADLINE_EXCEEDED: &str = "DeadlineExceeded";
@@ -183,6 +184,9 @@ pub struct PartyStatus {
     /// The digest of its plan.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub plan_digest: Option<String>,
+    /// Whether it has stored its results.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub delivered: bool,
     /// Why it holds the query up, if it does.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
