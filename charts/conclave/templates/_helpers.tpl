@@ -1,0 +1,75 @@
+{{- define "conclave.image" -}}
+{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+{{- end }}
+
+{{- define "conclave.resultsClaim" -}}
+{{ .Values.results.existingClaim | default "conclave-results" }}
+{{- end }}
+
+{{/* The labels that select one component's pods. Takes the component's name. */}}
+{{- define "conclave.selector" -}}
+app.kubernetes.io/name: conclave
+app.kubernetes.io/component: {{ . }}
+{{- end }}
+
+{{/* An object's metadata. Takes the root and the component. A namespace holds one release, so names are fixed. */}}
+{{- define "conclave.metadata" -}}
+{{- $root := index . 0 -}}
+name: conclave-{{ index . 1 }}
+namespace: {{ $root.Release.Namespace | quote }}
+labels:
+  {{- include "conclave.selector" (index . 1) | nindent 2 }}
+  app.kubernetes.io/instance: {{ $root.Release.Name | quote }}
+  app.kubernetes.io/version: {{ $root.Chart.AppVersion | quote }}
+  app.kubernetes.io/managed-by: {{ $root.Release.Service }}
+{{- end }}
+
+{{/* What all pod specs share, the work pods' too. */}}
+{{- define "conclave.pod" -}}
+enableServiceLinks: false
+securityContext: {{ toJson .Values.podSecurityContext }}
+imagePullSecrets: {{ toJson .Values.image.pullSecrets }}
+nodeSelector: {{ toJson .Values.nodeSelector }}
+tolerations: {{ toJson .Values.tolerations }}
+{{- end }}
+
+{{/* What the three servers' containers share. Takes the root, the component and its port. */}}
+{{- define "conclave.container" -}}
+{{- $root := index . 0 -}}
+name: {{ index . 1 }}
+image: {{ include "conclave.image" $root | quote }}
+imagePullPolicy: {{ $root.Values.image.pullPolicy | quote }}
+resources: {{ toJson (index $root.Values (index . 1)).resources }}
+ports:
+  - {name: main, containerPort: {{ index . 2 }}}
+startupProbe: {tcpSocket: {port: main}, periodSeconds: 1, failureThreshold: 300}
+livenessProbe: {tcpSocket: {port: main}, periodSeconds: 20, timeoutSeconds: 5}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+{{- end }}
+
+{{/* The operator's and the gateway's settings.json. */}}
+{{- define "conclave.settings" -}}
+{{- $party := .Values.party.name | toString -}}
+{{- if not (regexMatch "^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$" $party) -}}
+{{- fail "set party.name to this organisation's name: at most 63 lower-case letters, digits and inner hyphens" -}}
+{{- end -}}
+{{- if not (regexMatch "^([A-Za-z0-9._-]+|\\[[0-9A-Fa-f:.]+\\]):[0-9]{1,5}$" (toString .Values.party.endpoint)) -}}
+{{- fail "set party.endpoint to the host:port at which the other parties reach this one" -}}
+{{- end -}}
+{{- dict
+  "party" $party
+  "endpoint" .Values.party.endpoint
+  "namespace" .Release.Namespace
+  "clusterDomain" .Values.clusterDomain
+  "image" (include "conclave.image" .)
+  "imagePullPolicy" .Values.image.pullPolicy
+  "resultsClaim" (include "conclave.resultsClaim" .)
+  "workPod" (include "conclave.pod" . | fromYaml)
+  "workResources" .Values.work.resources
+  "workStorage" .Values.work.storage
+  "storageClassName" (.Values.storageClassName | default nil)
+  | toPrettyJson -}}
+{{- end }}

@@ -1,0 +1,43 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "conclave.metadata" (list . "gateway") | nindent 2 }}
+spec:
+  replicas: 1
+  selector:
+    matchLabels:
+      {{- include "conclave.selector" "gateway" | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "conclave.selector" "gateway" | nindent 8 }}
+      annotations:
+        # Only the settings that it routes by: a restart cuts every link.
+        checksum/settings: {{ list .Values.party.name .Values.clusterDomain | toJson | sha256sum | quote }}
+    spec:
+      {{- include "conclave.pod" . | nindent 6 }}
+      automountServiceAccountToken: false
+      volumes:
+        - {name: settings, configMap: {name: conclave-settings}}
+      containers:
+        - args: [gateway, --settings, /conclave/settings.json]
+          {{- include "conclave.container" (list . "gateway" 7443) | nindent 10 }}
+          volumeMounts:
+            - {name: settings, mountPath: /conclave, readOnly: true}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "conclave.metadata" (list . "gateway") | nindent 2 }}
+  annotations: {{ toJson .Values.gateway.service.annotations }}
+spec:
+  type: {{ .Values.gateway.service.type | quote }}
+  selector:
+    {{- include "conclave.selector" "gateway" | nindent 4 }}
+  ports:
+    - name: tls
+      port: {{ int .Values.gateway.service.port }}
+      targetPort: main
+      {{- with .Values.gateway.service.nodePort }}
+      nodePort: {{ int . }}
+      {{- end }}

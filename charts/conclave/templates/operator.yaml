@@ -1,0 +1,36 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "conclave.metadata" (list . "operator") | nindent 2 }}
+spec:
+  replicas: 1
+  strategy: {type: Recreate}
+  selector:
+    matchLabels:
+      {{- include "conclave.selector" "operator" | nindent 6 }}
+  template:
+    metadata:
+      labels:
+        {{- include "conclave.selector" "operator" | nindent 8 }}
+      annotations:
+        checksum/settings: {{ include "conclave.settings" . | sha256sum | quote }}
+    spec:
+      {{- include "conclave.pod" . | nindent 6 }}
+      serviceAccountName: conclave-operator
+      volumes:
+        - {name: settings, configMap: {name: conclave-settings}}
+      containers:
+        - args: [operator, --settings, /conclave/settings.json]
+          {{- include "conclave.container" (list . "operator" 7443) | nindent 10 }}
+          volumeMounts:
+            - {name: settings, mountPath: /conclave, readOnly: true}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  {{- include "conclave.metadata" (list . "operator") | nindent 2 }}
+spec:
+  selector:
+    {{- include "conclave.selector" "operator" | nindent 4 }}
+  ports:
+    - {name: control, port: 7443, targetPort: main}
