@@ -45,7 +45,7 @@ pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits) -> Resu
     let (point, scale) = (habits.allows_point(), ty.scale());
     let plain = |bytes: &[u8]| number::plain(bytes, scale, point);
     let number = |text: &str| {
-        let numeral = Numeral::parse(text).ok_or("is not a number")?;
+        let numeral = Numeral::parse(text).ok_or("is not a number; a spelling of NULL goes in `csv.nulls`")?;
         numeral.value(habits.decimal_mark(&numeral, ty)?, ty)
     };
     let moment = |text: &str| {
