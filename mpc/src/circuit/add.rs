@@ -1,0 +1,42 @@
+//! Addition.
+
+use super::{and, and_each, rows_of};
+use crate::{Bit, Result, Session};
+
+/// From this many rows on the carry ripples, at one AND and one round a bit.
+const LEAN_ROWS: usize = 1 << 17;
+
+/// `a + b + carry`, cut to the width of `a` and `b`.
+pub(crate) fn add(s: &mut Session, a: &[Bit], b: &[Bit], carry: &Bit) -> Result<Vec<Bit>> {
+    let passes: Vec<Bit> = a.iter().zip(b).map(|(a, b)| a ^ b).collect();
+    let below_top = a.len().saturating_sub(1);
+    let mut carries = vec![carry.clone()];
+    if rows_of(&passes) >= LEAN_ROWS {
+        for (place, (a, passes)) in a.iter().zip(&passes).take(below_top).enumerate() {
+            carries.push(&and(s, passes, &(a ^ &carries[place]))? ^ a);
+        }
+    } else {
+        carries.extend(and_each(s, a.iter().zip(b).take(below_top))?);
+        let spans = [Bit::ZERO].into_iter().chain(passes[..below_top].iter().cloned()).collect();
+        look_ahead(s, &mut carries, spans)?;
+    }
+    Ok(passes.iter().zip(&carries).map(|(passes, carry)| passes ^ carry).collect())
+}
+
+/// Sklansky's prefix network. On entry each place says whether it makes a carry and whether it passes one on; on
+/// return `makes` says whether a carry leaves it.
+fn look_ahead(s: &mut Session, makes: &mut [Bit], mut passes: Vec<Bit>) -> Result<()> {
+    let mut span = 1;
+    while span < makes.len() {
+        let joins: Vec<_> =
+            (0..makes.len()).filter(|place| place & span != 0).map(|p| (p, p / span * span - 1)).collect();
+        let pairs = joins.iter().flat_map(|&(high, low)| [(&passes[high], &makes[low]), (&passes[high], &passes[low])]);
+        let products = and_each(s, pairs)?;
+        for (&(high, _), [carried, both]) in joins.iter().zip(products.as_chunks().0) {
+            makes[high] = &makes[high] ^ carried;
+            passes[high] = both.clone();
+        }
+        span *= 2;
+    }
+    Ok(())
+}

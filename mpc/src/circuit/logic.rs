@@ -1,0 +1,75 @@
+//! AND, OR and choice.
+
+use crate::{Bit, Result, Session};
+
+pub fn not(bits: &[Bit]) -> Vec<Bit> {
+    bits.iter().map(|bit| !bit).collect()
+}
+
+/// The AND of each pair, in one round.
+pub fn and_each<'a>(s: &mut Session, pairs: impl IntoIterator<Item = (&'a Bit, &'a Bit)>) -> Result<Vec<Bit>> {
+    s.dot_bits(pairs.into_iter().map(|pair| [pair]))
+}
+
+pub fn and(s: &mut Session, a: &Bit, b: &Bit) -> Result<Bit> {
+    Ok(and_each(s, [(a, b)])?.remove(0))
+}
+
+pub fn or(s: &mut Session, a: &Bit, b: &Bit) -> Result<Bit> {
+    Ok(!&and(s, &!a, &!b)?)
+}
+
+/// The bits where `keep` is set, and zeros elsewhere.
+pub fn mask(s: &mut Session, keep: &Bit, bits: &[Bit]) -> Result<Vec<Bit>> {
+    and_each(s, bits.iter().map(|bit| (keep, bit)))
+}
+
+pub fn select(s: &mut Session, condition: &Bit, then: &[Bit], otherwise: &[Bit]) -> Result<Vec<Bit>> {
+    let differences: Vec<Bit> = then.iter().zip(otherwise).map(|(a, b)| a ^ b).collect();
+    Ok(mask(s, condition, &differences)?.iter().zip(otherwise).map(|(change, b)| change ^ b).collect())
+}
+
+/// The AND of each list, in as many rounds as the longest has halvings.
+pub fn all_each(s: &mut Session, mut lists: Vec<Vec<Bit>>) -> Result<Vec<Bit>> {
+    for list in &mut lists {
+        list.retain(|bit| !bit.is_known(true));
+        if list.iter().any(|bit| bit.is_known(false)) {
+            *list = vec![Bit::ZERO];
+        }
+    }
+    while lists.iter().any(|list| list.len() > 1) {
+        let pairs = lists.iter().flat_map(|list| list.chunks(2));
+        let mut halved = and_each(s, pairs.map(|pair| (&pair[0], pair.get(1).unwrap_or(&Bit::ONE))))?.into_iter();
+        lists.iter_mut().for_each(|list| *list = halved.by_ref().take(list.len().div_ceil(2)).collect());
+    }
+    Ok(lists.into_iter().map(|mut list| list.pop().unwrap_or(Bit::ONE)).collect())
+}
+
+/// The OR of each list.
+pub fn any_each(s: &mut Session, lists: &[Vec<Bit>]) -> Result<Vec<Bit>> {
+    Ok(not(&all_each(s, lists.iter().map(|list| not(list)).collect())?))
+}
+
+pub fn all(s: &mut Session, bits: Vec<Bit>) -> Result<Bit> {
+    Ok(all_each(s, vec![bits])?.remove(0))
+}
+
+pub fn any(s: &mut Session, bits: &[Bit]) -> Result<Bit> {
+    Ok(!&all(s, not(bits))?)
+}
+
+/// The OR of `blocks` blocks of `rows` rows each that lie one after the other: with one row to a block, whether any
+/// row is set.
+pub fn any_row(s: &mut Session, bit: &Bit, mut blocks: usize, rows: usize) -> Result<Bit> {
+    if blocks == 0 {
+        return Ok(Bit::ZERO);
+    }
+    let mut none = !bit;
+    while blocks > 1 {
+        // With an odd count the halves overlap by a block, which does no harm.
+        let half = blocks.div_ceil(2);
+        none = and(s, &none.slice(0, half * rows), &none.slice((blocks - half) * rows, half * rows))?;
+        blocks = half;
+    }
+    Ok(!&none)
+}

@@ -1,0 +1,18 @@
+//! Why a protocol stopped.
+
+use crate::LinkError;
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A protocol's failure. No variant holds a share or a value.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error(transparent)]
+    Link(#[from] LinkError),
+    #[error("a peer did not follow the protocol: {0}")]
+    Protocol(&'static str),
+    #[error("the operating system gave no randomness: {0}")]
+    Randomness(getrandom::Error),
+    #[error("{0}")]
+    TooLarge(String),
+}

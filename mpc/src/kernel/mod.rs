@@ -1,0 +1,13 @@
+//! Plain vectors: nothing here knows about parties.
+
+mod matrix;
+pub mod plane;
+mod stream;
+pub mod transpose;
+mod vector;
+mod words;
+
+pub use matrix::Matrix;
+pub use stream::{Key, Stream, fresh_key};
+pub use vector::vectorized;
+pub use words::{Algebra, Words};

@@ -1,0 +1,113 @@
+//! Bit-planes: bit `r % 64` of word `r / 64` belongs to row `r`. The bits past the last row may hold anything.
+
+use super::vectorized;
+
+/// The words in a plane of `rows` rows.
+pub fn words(rows: usize) -> usize {
+    rows.div_ceil(64)
+}
+
+#[inline(always)]
+pub fn get(plane: &[u64], row: usize) -> bool {
+    plane[row / 64] >> (row % 64) & 1 == 1
+}
+
+pub fn from_fn(rows: usize, bit: impl Fn(usize) -> bool) -> Vec<u64> {
+    let word =
+        |start: usize| (start..rows.min(start + 64)).fold(0, |word, row| word | u64::from(bit(row)) << (row % 64));
+    (0..rows).step_by(64).map(word).collect()
+}
+
+pub fn xor(a: &[u64], b: &[u64]) -> Vec<u64> {
+    a.iter().zip(b).map(|(a, b)| a ^ b).collect()
+}
+
+pub fn xor_into(into: &mut [u64], other: &[u64]) {
+    vectorized(
+        #[inline(always)]
+        || into.iter_mut().zip(other).for_each(|(into, other)| *into ^= other),
+    );
+}
+
+/// Zeroes the bits past the last row.
+pub fn trim(plane: &mut [u64], rows: usize) {
+    if !rows.is_multiple_of(64) {
+        plane[rows / 64] &= (1 << (rows % 64)) - 1;
+    }
+}
+
+pub fn slice(plane: &[u64], start: usize, rows: usize) -> Vec<u64> {
+    let (plane, shift) = (&plane[start / 64..], start % 64);
+    let wide = |at: usize| u128::from(plane[at]) | u128::from(plane.get(at + 1).copied().unwrap_or(0)) << 64;
+    (0..words(rows)).map(|at| (wide(at) >> shift) as u64).collect()
+}
+
+/// Adds `more_rows` rows to a plane that has `rows`.
+pub fn append(plane: &mut Vec<u64>, rows: usize, more: &[u64], more_rows: usize) {
+    let shift = rows % 64;
+    if shift == 0 {
+        return plane.extend_from_slice(more);
+    }
+    trim(plane, rows);
+    let mut carry = plane.pop().unwrap_or(0);
+    plane.extend(more.iter().map(|word| std::mem::replace(&mut carry, word >> (64 - shift)) | word << shift));
+    plane.push(carry);
+    plane.truncate(words(rows + more_rows));
+}
+
+pub fn reverse(plane: &[u64], rows: usize) -> Vec<u64> {
+    let reversed: Vec<u64> = plane.iter().rev().map(|word| word.reverse_bits()).collect();
+    slice(&reversed, plane.len() * 64 - rows, rows)
+}
+
+const STRIPES: [u64; 6] = [
+    0x5555_5555_5555_5555,
+    0x3333_3333_3333_3333,
+    0x0f0f_0f0f_0f0f_0f0f,
+    0x00ff_00ff_00ff_00ff,
+    0x0000_ffff_0000_ffff,
+    0x0000_0000_ffff_ffff,
+];
+
+/// Rows `first`, `first + 2`, `first + 4`, …, where `first` is 0 or 1.
+pub fn alternate(plane: &[u64], rows: usize, first: usize) -> Vec<u64> {
+    #[inline(always)]
+    fn squeeze(word: u64) -> u64 {
+        (0..5).fold(word & STRIPES[0], |word, step| (word | word >> (1 << step)) & STRIPES[step + 1])
+    }
+    let (pairs, rest) = plane.as_chunks::<2>();
+    let mut half = vec![0; pairs.len()];
+    vectorized(
+        #[inline(always)]
+        || {
+            for (half, [low, high]) in half.iter_mut().zip(pairs) {
+                *half = squeeze(low >> first) | squeeze(high >> first) << 32;
+            }
+        },
+    );
+    half.extend(rest.iter().map(|word| squeeze(word >> first)));
+    half.truncate(words((rows + 1 - first) / 2));
+    half
+}
+
+/// The plane of `rows` rows whose even rows are `even` and whose odd rows are `odd`.
+pub fn interleave(even: &[u64], odd: &[u64], rows: usize) -> Vec<u64> {
+    #[inline(always)]
+    fn spread(word: u64) -> u64 {
+        (0..5).rev().fold(word & STRIPES[5], |word, step| (word | word << (1 << step)) & STRIPES[step])
+    }
+    let mut whole = vec![0; 2 * even.len()];
+    vectorized(
+        #[inline(always)]
+        || {
+            for (shift, half) in [even, odd].into_iter().enumerate() {
+                for ([low, high], word) in whole.as_chunks_mut::<2>().0.iter_mut().zip(half) {
+                    *low |= spread(*word) << shift;
+                    *high |= spread(word >> 32) << shift;
+                }
+            }
+        },
+    );
+    whole.truncate(words(rows));
+    whole
+}

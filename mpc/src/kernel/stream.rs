@@ -1,0 +1,107 @@
+//! AES-128 in counter mode, as a source of random words that two parties draw alike.
+
+use aes::Aes128;
+use aes::cipher::{Array, BlockCipherEncrypt, KeyInit};
+use bytemuck::Pod;
+
+use super::vectorized;
+use crate::{Error, Result};
+
+pub type Key = [u8; 16];
+
+/// Blocks made at a time: few enough to stay in the first-level cache.
+const BLOCKS: usize = 1024;
+
+/// A key from the operating system.
+pub fn fresh_key() -> Result<Key> {
+    let mut key = Key::default();
+    getrandom::fill(&mut key).map_err(Error::Randomness)?;
+    Ok(key)
+}
+
+/// Two streams with one key give the same words to the same calls.
+pub struct Stream {
+    cipher: Aes128,
+    counter: u64,
+    buffer: Vec<u128>,
+    used: usize,
+}
+
+impl Stream {
+    /// The most bytes that one [`Self::take`] gives.
+    pub const CHUNK: usize = 4096;
+
+    pub fn new(key: Key) -> Self {
+        Self { cipher: Aes128::new(&Array::from(key)), counter: 0, buffer: vec![0; BLOCKS], used: BLOCKS }
+    }
+
+    /// The next `count` words.
+    #[inline]
+    pub fn take<W: Pod>(&mut self, count: usize) -> &[W] {
+        let blocks = (count * size_of::<W>()).div_ceil(16);
+        if self.used + blocks > BLOCKS {
+            self.refill();
+        }
+        let bytes: &[u8] = bytemuck::cast_slice(&self.buffer[self.used..]);
+        self.used += blocks;
+        bytemuck::cast_slice(&bytes[..count * size_of::<W>()])
+    }
+
+    fn refill(&mut self) {
+        let (first, blocks): (u64, &mut [[u64; 2]]) = (self.counter, bytemuck::cast_slice_mut(&mut self.buffer));
+        vectorized(
+            #[inline(always)]
+            || blocks.iter_mut().zip(0..).for_each(|(block, offset)| *block = [first + offset, 0]),
+        );
+        self.cipher.encrypt_blocks(Array::cast_slice_from_core_mut(bytemuck::cast_slice_mut::<_, [u8; 16]>(blocks)));
+        self.counter += BLOCKS as u64;
+        self.used = 0;
+    }
+
+    pub fn fill(&mut self, bytes: &mut [u8]) {
+        for chunk in bytes.chunks_mut(Self::CHUNK) {
+            chunk.copy_from_slice(self.take(chunk.len()));
+        }
+    }
+
+    /// A uniform permutation of `0..count` (Fisher and Yates). Each place comes from 128 random bits, so the whole is
+    /// within 2^-64 of uniform.
+    pub fn permutation(&mut self, count: usize) -> Vec<u32> {
+        const STEP: usize = Stream::CHUNK / 16;
+        let mut order = vec![0; count];
+        for start in (0..count).step_by(STEP) {
+            for (next, &[low, high]) in (start..count).zip(self.take::<[u64; 2]>(STEP.min(count - start))) {
+                let bound = next as u128 + 1;
+                let place = ((u128::from(high) * bound + ((u128::from(low) * bound) >> 64)) >> 64) as usize;
+                order[next] = order[place];
+                order[place] = next as u32;
+            }
+        }
+        order
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::{HashMap, HashSet};
+
+    use super::*;
+
+    #[test]
+    fn the_stream_is_aes_of_a_counter_and_never_repeats() {
+        let mut stream = Stream::new([0; 16]);
+        assert_eq!(stream.take::<[u8; 16]>(1), [0x66e94bd4ef8a2c3b884cfa59ca342b2e_u128.to_be_bytes()]);
+        let blocks: HashSet<u128> = (0..100).flat_map(|_| stream.take::<u128>(77).to_vec()).collect();
+        assert_eq!(blocks.len(), 7700);
+    }
+
+    #[test]
+    fn permutations_are_equally_likely() {
+        let (mut stream, mut seen) = (Stream::new([7; 16]), HashMap::new());
+        for _ in 0..24_000 {
+            *seen.entry(stream.permutation(4)).or_insert(0) += 1;
+        }
+        assert_eq!(seen.len(), 24);
+        assert!(seen.values().all(|count| (850..1150).contains(count)), "{seen:?}");
+    }
+}

@@ -1,0 +1,86 @@
+//! A number's two forms, made when they are first needed.
+
+use conclave_exact::{BigInt, Range};
+
+use super::{Number, resize};
+use crate::circuit::{add, not};
+use crate::kernel::Algebra;
+use crate::share::{Bit, Ring};
+use crate::{Error, Result, Session};
+
+/// Up to this many bits, words are cheaper to make bit by bit than with an adder.
+const NARROW: usize = 6;
+
+/// The ring for a range, with the spare bit that lets it be widened later.
+pub(super) fn ring_for(range: &Range) -> Result<Algebra> {
+    Algebra::holding(range.width() + 1)
+        .ok_or_else(|| Error::TooLarge(format!("arithmetic on {} bits is past the engine's 511", range.width())))
+}
+
+impl Number {
+    /// As many bits as the range needs.
+    pub fn bits(&self, s: &mut Session) -> Result<&[Bit]> {
+        let words = self.forms.words.borrow().clone();
+        if let (false, Some(words)) = (self.has_bits(), words) {
+            let [a, b] = s.summands(&words, self.range.width())?;
+            let bits = add(s, &a, &b, &Bit::ZERO)?;
+            self.forms.bits.get_or_init(|| bits);
+        }
+        Ok(self.forms.bits.get().map_or(&[], Vec::as_slice))
+    }
+
+    /// The first `width` bits, extended by the sign.
+    pub fn bits_to(&self, s: &mut Session, width: usize) -> Result<Vec<Bit>> {
+        Ok(resize(self.bits(s)?, self.range.is_signed(), width))
+    }
+
+    /// Whether a number that is zero or one is one.
+    pub fn bit(&self, s: &mut Session) -> Result<Bit> {
+        Ok(self.bits_to(s, 1)?.remove(0))
+    }
+
+    /// Bits whose order as unsigned numbers is the order of the values, among all numbers in `range`.
+    pub fn ordered_bits(&self, s: &mut Session, range: &Range) -> Result<Vec<Bit>> {
+        let mut bits = self.bits_to(s, range.width())?;
+        if let Some(sign) = bits.last_mut().filter(|_| range.is_signed()) {
+            *sign = !&*sign;
+        }
+        Ok(bits)
+    }
+
+    /// The inverse of [`Self::ordered_bits`].
+    pub(crate) fn from_ordered_bits(rows: usize, range: Range, mut bits: Vec<Bit>) -> Self {
+        if let Some(sign) = bits.last_mut().filter(|_| range.is_signed()) {
+            *sign = !&*sign;
+        }
+        Self::from_bits(rows, range, &bits)
+    }
+
+    /// The values, wrapped into a ring.
+    pub(crate) fn words(&self, s: &mut Session, algebra: Algebra) -> Result<Ring> {
+        if let Some(value) = self.range.only() {
+            return Ok(Ring::scalar(algebra, value).repeat(self.rows));
+        }
+        let (held, low) = (self.forms.words.borrow().clone(), self.range.low());
+        let words = match held {
+            Some(words) if words.algebra() >= algebra => words,
+            Some(words) => s.extend(&words.offset(&-low), algebra.max(ring_for(&self.range)?))?.offset(low),
+            None => self.words_from_bits(s, algebra.max(ring_for(&self.range)?))?,
+        };
+        *self.forms.words.borrow_mut() = Some(words.clone());
+        Ok(if words.algebra() == algebra { words } else { words.map(|words| words.cast(algebra)) })
+    }
+
+    fn words_from_bits(&self, s: &mut Session, algebra: Algebra) -> Result<Ring> {
+        let width = self.range.width();
+        if width <= NARROW {
+            let weight =
+                |place| BigInt::from(if place + 1 == width && self.range.is_signed() { -1 } else { 1 }) << place;
+            let terms: Vec<_> = self.bits(s)?.iter().enumerate().map(|(place, bit)| (bit, weight(place))).collect();
+            return s.inject(&terms, algebra, self.rows);
+        }
+        let (bits, mask) = (self.bits_to(s, algebra.width())?, s.draw_mask(algebra, self.rows)?);
+        let masked = add(s, &bits, &not(&mask.bits), &Bit::ONE)?;
+        s.add_back(mask, &masked)
+    }
+}

@@ -1,0 +1,66 @@
+//! A join with duplicates on both sides, at its true size (after Krastnikov, Kerschbaum and Stebila, VLDB 2020).
+
+use conclave_exact::Range;
+
+use super::rows::check_rows;
+use super::{Column, Fold, Table};
+use crate::{Number, Result, Session, circuit};
+
+/// Two tables, and how many pairs of their rows have equal keys. That count is still secret.
+pub struct Matches {
+    /// With two more columns: where each row's pairs start in the result, and how far from there its partners are in
+    /// `right`. Valid where it has any.
+    left: Table,
+    /// Sorted into groups.
+    right: Table,
+    total: Number,
+}
+
+impl Table {
+    /// Matches the first `keys` columns of both tables. NULL matches nothing.
+    pub fn matches(&self, s: &mut Session, other: &Self, keys: usize) -> Result<Matches> {
+        let (mut right, _) = other.without_nulls(s, keys)?.sort_into_groups(s, keys)?;
+        let payload = right.columns.split_off(keys);
+        let position = Column::full(Number::positions(right.rows)?);
+        right.columns.extend([position.clone(), position]);
+        let groups = right.clone().group(s, &[Fold::Min, Fold::Count], right.rows)?;
+        let found = self.with(self.columns[..keys].to_vec()).look_up(s, &groups)?;
+
+        let counts = found.columns[1].value.mask(s, &found.valid)?;
+        let starts = counts.running_sums(s)?.minus(s, &counts)?;
+        let distances = found.columns[0].value.minus(s, &starts)?;
+        let mut left = found.with(self.columns[keys..].to_vec());
+        left.columns.extend([starts, distances].map(Column::full));
+        Ok(Matches { left, right: right.with(payload), total: counts.total(s, &crate::Bit::ONE)? })
+    }
+}
+
+impl Matches {
+    /// Tells all three parties how many pairs there are, and returns them: the columns of both sides, less the keys.
+    pub fn reveal_count_and_expand(self, s: &mut Session) -> Result<Table> {
+        let Self { mut left, mut right, total } = self;
+        let bits = total.bits(s)?;
+        let opened = s.open_bits(bits, 1)?;
+        let rows = opened
+            .view::<u64>()
+            .iter()
+            .rev()
+            .try_fold(0usize, |rows, bit| rows.checked_mul(2)?.checked_add(*bit as usize));
+        let rows = check_rows(rows)?;
+
+        // Each left row goes to the place of its first pair, and is copied down to the others.
+        let positions = Number::positions(rows)?;
+        let start = left.columns.remove(left.columns.len() - 2);
+        left.columns.insert(0, Column::full(start.value.assume(positions.range())));
+        let placed = Table::full(rows, vec![Column::full(positions.clone())]).look_up(s, &left)?;
+        let mut left = placed.clone().fill_down(s, &placed.valid)?;
+
+        let distance = left.columns.remove(left.columns.len() - 1).value;
+        let partner = distance.plus(s, &positions)?.assume(&Range::new(0, right.rows));
+        right.columns.insert(0, Column::full(Number::positions(right.rows)?));
+        let mut right = Table::full(rows, vec![Column::full(partner)]).look_up(s, &right)?;
+        left.columns.append(&mut right.columns);
+        left.valid = circuit::and(s, &left.valid, &right.valid)?;
+        Ok(left)
+    }
+}

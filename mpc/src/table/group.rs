@@ -1,0 +1,119 @@
+//! `GROUP BY`: sort, run totals down the whole table, move each group's last row to the front, and take differences.
+
+use super::key::{as_column, ends, equality_bits, starts};
+use super::scan::{Pick, reduce, scan};
+use super::sort::{Ties, sort};
+use super::{Column, Table};
+use crate::{Bit, Number, Result, Session, circuit};
+
+/// An aggregate of the values that are not NULL. Of none, the count is zero and the others are NULL.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fold {
+    Count,
+    Sum,
+    Min,
+    Max,
+}
+
+impl Fold {
+    /// What a row adds to the total, if this is a total.
+    pub(super) fn term(self, s: &mut Session, column: &Column) -> Result<Option<Number>> {
+        Ok(match self {
+            Self::Count => Some(Number::from_bit(column.value.rows(), &column.present)),
+            Self::Sum => Some(column.value.mask(s, &column.present)?),
+            Self::Min | Self::Max => None,
+        })
+    }
+
+    /// What a scan finds out: the value of a minimum or maximum, and for a total only whether it is NULL.
+    pub(super) fn picked(self, column: &Column) -> (Pick, Column) {
+        let only = |present: Bit| Column { value: Number::constant(column.value.rows(), 0), present };
+        match self {
+            Self::Count => (Pick::Least, only(Bit::ONE)),
+            Self::Sum => (Pick::Least, only(column.present.clone())),
+            Self::Min => (Pick::Least, column.clone()),
+            Self::Max => (Pick::Greatest, column.clone()),
+        }
+    }
+}
+
+impl Table {
+    /// One row: each fold of its column, over the valid rows.
+    pub fn fold(&self, s: &mut Session, folds: &[Fold]) -> Result<Self> {
+        if self.rows == 0 {
+            return self.repeat(1).fold(s, folds);
+        }
+        let columns =
+            self.columns.iter().map(|column| column.only_where(s, &self.valid)).collect::<Result<Vec<_>>>()?;
+        let picks: Vec<_> = folds.iter().zip(&columns).map(|(fold, column)| fold.picked(column)).collect();
+        let mut results = reduce(s, self.rows, &picks)?;
+        for ((fold, column), result) in folds.iter().zip(&columns).zip(&mut results) {
+            match fold {
+                Fold::Count => result.value = Number::constant(self.rows, 1).total(s, &column.present)?,
+                Fold::Sum => result.value = column.value.total(s, &column.present)?,
+                Fold::Min | Fold::Max => {}
+            }
+        }
+        Ok(Self::full(1, results))
+    }
+
+    /// Groups by all columns but the last `folds.len()`, and folds those. The groups, of which the caller knows that
+    /// there are at most `bound`, come first.
+    pub fn group(mut self, s: &mut Session, folds: &[Fold], bound: usize) -> Result<Self> {
+        let (rows, keys) = (self.rows, self.columns.len() - folds.len());
+        for (fold, column) in folds.iter().zip(&mut self.columns[keys..]) {
+            if *fold == Fold::Count {
+                column.value = Number::constant(rows, 0);
+            }
+        }
+        let (mut sorted, starts) = self.sort_into_groups(s, keys)?;
+        let arguments = sorted.columns.split_off(keys);
+        let picks: Vec<_> = folds.iter().zip(&arguments).map(|(fold, column)| fold.picked(column)).collect();
+        let mut results = scan(s, rows, &starts, &picks)?;
+        // The rows that are not valid are last, so they are in no valid row's total.
+        for ((fold, column), result) in folds.iter().zip(&arguments).zip(&mut results) {
+            if let Some(term) = fold.term(s, column)? {
+                result.value = term.running_sums(s)?;
+            }
+        }
+        sorted.valid = circuit::and(s, &sorted.valid, &ends(rows, &starts))?;
+        sorted.columns.append(&mut results);
+        let mut groups = sorted.compact(s, bound)?;
+        for (fold, result) in folds.iter().zip(&mut groups.columns[keys..]) {
+            if matches!(fold, Fold::Count | Fold::Sum) {
+                result.value = result.value.differences(s, result.value.range().clone())?;
+            }
+        }
+        Ok(groups)
+    }
+
+    /// Brings rows with the same first `keys` columns together, the valid ones first, and marks where groups start.
+    pub(super) fn sort_into_groups(mut self, s: &mut Session, keys: usize) -> Result<(Self, Bit)> {
+        let mut key = equality_bits(s, self.rows, &self.columns[..keys])?;
+        key.push(!&self.valid);
+        self.columns.push(as_column(self.rows, &key));
+        let permutation = sort(s, self.rows, key, Ties::Stable, self.rows)?;
+        let mut sorted = self.permute(s, &permutation)?;
+        let key = sorted.columns.remove(sorted.columns.len() - 1).value.bits(s)?.to_vec();
+        let starts = starts(s, sorted.rows, &key)?;
+        Ok((sorted, starts))
+    }
+
+    /// One row: whether two valid rows with no NULL are the same.
+    pub fn has_duplicates(&self, s: &mut Session) -> Result<Bit> {
+        let mut whole = self.without_nulls(s, self.columns.len())?;
+        let key = equality_bits(s, self.rows, &whole.columns)?;
+        whole.columns = vec![as_column(self.rows, &key)];
+        let (sorted, starts) = whole.sort_into_groups(s, 1)?;
+        let repeats = circuit::and(s, &sorted.valid, &!&starts)?;
+        circuit::any_row(s, &repeats, self.rows, 1)
+    }
+
+    /// The rows in which none of the first `keys` columns is NULL.
+    pub(super) fn without_nulls(&self, s: &mut Session, keys: usize) -> Result<Self> {
+        let mut whole = self.clone();
+        let present = whole.columns[..keys].iter_mut().map(|key| std::mem::replace(&mut key.present, Bit::ONE));
+        whole.valid = circuit::all(s, present.chain([self.valid.clone()]).collect())?;
+        Ok(whole)
+    }
+}

@@ -1,0 +1,127 @@
+//! Carrying values down the rows of each group, in 2·log₂ n rounds and 2n steps (Brent and Kung).
+
+use super::Column;
+use crate::circuit::{self, and_each, less_each};
+use crate::{Bit, Number, Result, Session};
+
+/// Which of a group's values so far a row gets.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Pick {
+    First,
+    /// The least that is not NULL.
+    Least,
+    /// The greatest that is not NULL.
+    Greatest,
+}
+
+/// For each row: whether a group starts in the stretch of rows that it stands for, and what is picked from that
+/// stretch. Each value is bits of which the least is picked, unless the first is.
+#[derive(Clone)]
+struct Stretches {
+    starts: Bit,
+    values: Vec<(Pick, Vec<Bit>)>,
+}
+
+impl Stretches {
+    fn new(s: &mut Session, starts: &Bit, columns: &[(Pick, Column)]) -> Result<Self> {
+        let mut values = Vec::new();
+        for (pick, column) in columns {
+            let bits = column.value.ordered_bits(s, column.value.range())?;
+            let mut bits = if *pick == Pick::Greatest { circuit::not(&bits) } else { bits };
+            bits.push(!&column.present);
+            values.push((*pick, bits));
+        }
+        Ok(Self { starts: starts.clone(), values })
+    }
+
+    fn into_columns(self, rows: usize, like: &[(Pick, Column)]) -> Vec<Column> {
+        let column = |((pick, mut bits), (_, like)): ((Pick, Vec<Bit>), &(Pick, Column))| {
+            let present = !&bits.remove(bits.len() - 1);
+            let bits = if pick == Pick::Greatest { circuit::not(&bits) } else { bits };
+            Column { value: Number::from_ordered_bits(rows, like.value.range().clone(), bits), present }
+        };
+        self.values.into_iter().zip(like).map(column).collect()
+    }
+
+    fn zip(&self, other: &Self, each: impl Fn(&Bit, &Bit) -> Bit) -> Self {
+        let values = self.values.iter().zip(&other.values);
+        let values = values.map(|((pick, a), (_, b))| (*pick, a.iter().zip(b).map(|(a, b)| each(a, b)).collect()));
+        Self { starts: each(&self.starts, &other.starts), values: values.collect() }
+    }
+
+    fn map(&self, each: impl Fn(&Bit) -> Bit) -> Self {
+        self.zip(self, |bit, _| each(bit))
+    }
+
+    /// Joins each stretch to the one that follows it.
+    fn join(&self, s: &mut Session, later: &Self) -> Result<Self> {
+        let goes_on = !&later.starts;
+        let pairs = self.values.iter().zip(&later.values).filter(|((pick, _), _)| *pick != Pick::First);
+        let less = less_each(s, pairs.map(|((_, a), (_, b))| (a.as_slice(), b.as_slice())))?;
+        let mut wins = circuit::mask(s, &goes_on, &less)?.into_iter();
+        let mut wins =
+            |pick: Pick| if pick == Pick::First { None } else { wins.next() }.unwrap_or_else(|| goes_on.clone());
+        let wins: Vec<Bit> = self.values.iter().map(|(pick, _)| wins(*pick)).collect();
+
+        let mut changes = self.zip(later, |a, b| a ^ b);
+        let gates =
+            changes.values.iter().zip(&wins).flat_map(|((_, bits), wins)| bits.iter().map(move |bit| (wins, bit)));
+        let mut taken = and_each(s, [(&goes_on, &self.starts)].into_iter().chain(gates))?.into_iter();
+        let slots = [&mut changes.starts].into_iter().chain(changes.values.iter_mut().flat_map(|(_, bits)| bits));
+        slots.zip(&mut taken).for_each(|(slot, taken)| *slot = taken);
+        Ok(changes.zip(later, |change, bit| change ^ bit))
+    }
+
+    /// Makes each stretch reach back to the first row.
+    fn extend(self, s: &mut Session, rows: usize) -> Result<Self> {
+        if rows <= 1 {
+            return Ok(self);
+        }
+        let (pairs, later_evens) = (rows / 2, (rows - 1) / 2);
+        let (even, odd) = (self.map(|bit| bit.alternate(rows, 0)), self.map(|bit| bit.alternate(rows, 1)));
+        drop(self);
+        let odd = even.map(|bit| bit.slice(0, pairs)).join(s, &odd)?.extend(s, pairs)?;
+        let even = if later_evens == 0 {
+            even
+        } else {
+            let joined =
+                odd.map(|bit| bit.slice(0, later_evens)).join(s, &even.map(|bit| bit.slice(1, later_evens)))?;
+            even.zip(&joined, |first, rest| Bit::stack([(&first.slice(0, 1), 1), (rest, later_evens)]))
+        };
+        Ok(even.zip(&odd, |even, odd| Bit::interleave(even, odd, rows)))
+    }
+}
+
+/// For each row, what is picked from its group's rows up to itself.
+pub(super) fn scan(s: &mut Session, rows: usize, starts: &Bit, columns: &[(Pick, Column)]) -> Result<Vec<Column>> {
+    if columns.is_empty() {
+        return Ok(Vec::new());
+    }
+    Ok(Stretches::new(s, starts, columns)?.extend(s, rows)?.into_columns(rows, columns))
+}
+
+/// For each row, the values of its group's first row.
+pub(super) fn copy_down(s: &mut Session, rows: usize, starts: &Bit, columns: &[Column]) -> Result<Vec<Column>> {
+    scan(s, rows, starts, &columns.iter().map(|column| (Pick::First, column.clone())).collect::<Vec<_>>())
+}
+
+/// For each row, the values of its group's last row.
+pub(super) fn copy_up(s: &mut Session, rows: usize, ends: &Bit, columns: &[Column]) -> Result<Vec<Column>> {
+    if columns.is_empty() {
+        return Ok(Vec::new());
+    }
+    let columns: Vec<_> = columns.iter().map(|column| (Pick::First, column.clone())).collect();
+    let reversed = Stretches::new(s, ends, &columns)?.map(|bit| bit.reverse(rows));
+    Ok(reversed.extend(s, rows)?.map(|bit| bit.reverse(rows)).into_columns(rows, &columns))
+}
+
+/// One row: the least or greatest of one or more rows.
+pub(super) fn reduce(s: &mut Session, mut rows: usize, columns: &[(Pick, Column)]) -> Result<Vec<Column>> {
+    let mut all = Stretches::new(s, &Bit::ZERO, columns)?;
+    while rows > 1 {
+        let half = rows.div_ceil(2);
+        all = all.map(|bit| bit.slice(0, half)).join(s, &all.map(|bit| bit.slice(rows - half, half)))?;
+        rows = half;
+    }
+    Ok(all.into_columns(1, columns))
+}

@@ -1,0 +1,75 @@
+//! From keys to the secret permutation that sorts them. The rest of a row then moves once.
+
+use conclave_exact::BigInt;
+
+use super::permutation::Permutation;
+use super::quicksort::quicksort;
+use crate::kernel::{Algebra, Words};
+use crate::share::{Bundle, Ring};
+use crate::{Bit, Error, Number, Result, Session, circuit};
+
+/// Keys of up to this many bits are sorted by counting. A second such digit already costs as much as quicksort.
+const DIGIT: usize = 3;
+
+/// The order of rows with equal keys.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ties {
+    Stable,
+    /// For any order that a result can show: the order in which rows came tells whose they are.
+    Random,
+}
+
+/// Sorts by an unsigned key, and keeps the first `keep` rows.
+pub(super) fn sort(s: &mut Session, rows: usize, mut key: Vec<Bit>, ties: Ties, keep: usize) -> Result<Permutation> {
+    key.retain(|bit| matches!(bit, Bit::Shared(_)));
+    let shuffle = s.draw_shuffle(rows);
+    let mut order = if rows <= 1 || key.is_empty() && ties == Ties::Random {
+        (0..rows as u32).collect()
+    } else if key.len() <= DIGIT && ties == Ties::Stable {
+        let places = places_by_counting(s, rows, &key)?;
+        let places = s.shuffle(&shuffle, false, vec![places])?.remove(0);
+        invert(&s.open_words(places.components())?)?
+    } else {
+        // Opened comparisons tell nothing only if all keys differ. The rows are numbered before the shuffle: numbers
+        // given after it would be public, and the comparisons would show where they had decided.
+        let mut numbers = Bundle::of_bits(rows, Number::positions(rows)?.bits(s)?.to_vec());
+        if ties == Ties::Random {
+            let scramble = s.draw_shuffle(rows);
+            numbers = Permutation::shuffle(s, &scramble, false, numbers)?;
+        }
+        numbers.bits.append(&mut key);
+        let keys = Permutation::shuffle(s, &shuffle, false, numbers)?;
+        quicksort(s, keys, keep)?
+    };
+    order.truncate(keep);
+    Ok(Permutation { shuffle, rows, order })
+}
+
+/// Where each row goes in a stable sort: after all with a smaller key, and all before it with the same.
+fn places_by_counting(s: &mut Session, rows: usize, key: &[Bit]) -> Result<Ring> {
+    let mut hot = vec![Bit::ONE];
+    for bit in key {
+        let set = circuit::mask(s, bit, &hot)?;
+        hot = hot.iter().zip(&set).map(|(any, set)| any ^ set).chain(set.iter().cloned()).collect();
+    }
+    let (algebra, one) = (Algebra::Mod32, BigInt::from(1));
+    let mut hot =
+        hot[1..].iter().map(|bit| s.inject(&[(bit, one.clone())], algebra, rows)).collect::<Result<Vec<_>>>()?;
+    hot.insert(0, hot.iter().fold(Ring::scalar(algebra, &one).repeat(rows), Ring::minus));
+    let (mut before, mut places) = (Ring::scalar(algebra, &-one), Vec::new());
+    for hot in &hot {
+        places.push(hot.clone().running_sums().plus(&before));
+        before = before.plus(&hot.map(Words::total));
+    }
+    s.dot(&hot.iter().zip(&places).collect::<Vec<_>>())
+}
+
+/// From each row's place to each place's row.
+fn invert(places: &Words) -> Result<Vec<u32>> {
+    let mut order = vec![u32::MAX; places.len()];
+    for (row, &place) in places.view::<u32>().iter().enumerate() {
+        let free = order.get_mut(place as usize).filter(|taken| **taken == u32::MAX);
+        *free.ok_or(Error::Protocol("a sort's places are not a permutation"))? = row as u32;
+    }
+    Ok(order)
+}
