@@ -24,11 +24,17 @@ pub enum Type {
     SmallInt,
     Integer,
     BigInt,
-    Decimal { precision: u8, scale: u8 },
+    Decimal {
+        precision: u8,
+        scale: u8,
+    },
     Date,
     Timestamp,
     /// At most `length` characters, none of them NUL.
-    Varchar { length: u32, ascii: bool },
+    Varchar {
+        length: u32,
+        ascii: bool,
+    },
 }
 
 impl Type {

@@ -1,0 +1,143 @@
+//! Operators, each as one line that starts with its kind.
+
+use super::expression;
+use crate::error::printable;
+use crate::plan::{Call, Id, Ids, JoinKind, Method, Operator, Plan, Rel, SortKey};
+
+fn names(ids: &Ids, columns: impl IntoIterator<Item = Id>) -> String {
+    columns.into_iter().map(|id| ids.name(id)).collect::<Vec<_>>().join(", ")
+}
+
+/// ` word text`, or nothing if there is no text.
+fn clause(word: &str, text: String) -> String {
+    if text.is_empty() { text } else { format!(" {word} {text}").replace("  ", " ") }
+}
+
+fn order(ids: &Ids, keys: &[SortKey]) -> String {
+    keys.iter()
+        .map(|key| format!("{}{}", ids.name(key.column), if key.descending { " DESC" } else { "" }))
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+fn calls<F: std::fmt::Debug>(ids: &Ids, calls: &[Call<F>]) -> String {
+    let call = |call: &Call<F>| {
+        let function = format!("{:?}", call.function)
+            .to_lowercase()
+            .replace("fold(", "")
+            .replace([')', ','], "")
+            .replace('(', " ");
+        format!("{function}({})", call.argument.map_or("*", |id| ids.name(id)))
+    };
+    calls.iter().map(call).collect::<Vec<_>>().join(", ")
+}
+
+fn tables(rel: &Rel) -> String {
+    rel.tables().iter().map(|table| table.name.as_str()).collect::<Vec<_>>().join(" and ")
+}
+
+fn join_condition(ids: &Ids, rel: &Rel) -> String {
+    let Operator::Join(join) = rel.operator() else { return String::new() };
+    let keys = join.keys.iter().map(|key| format!("{} = {}", ids.name(key.left), ids.name(key.right)));
+    keys.chain((!join.condition.is(true)).then(|| expression(ids, &join.condition))).collect::<Vec<_>>().join(" AND ")
+}
+
+pub(crate) fn join_name(ids: &Ids, rel: &Rel) -> String {
+    printable(&format!(
+        "the join of {} with {}{}",
+        tables(&rel.inputs()[0]),
+        tables(&rel.inputs()[1]),
+        clause("on", join_condition(ids, rel))
+    ))
+}
+
+/// What a local table's rows are, as in "how many … bank-a has".
+pub(crate) fn rows_of(ids: &Ids, rel: &Rel) -> String {
+    printable(&match rel.operator() {
+        Operator::Filter(condition) => format!("{} with {}", rows_of(ids, rel.input()), expression(ids, condition)),
+        Operator::Aggregate { keys, .. } => {
+            format!("distinct values of {} in the {}", names(ids, keys.iter().copied()), rows_of(ids, rel.input()))
+        }
+        Operator::Sort { limit: Some(limit), .. } => format!("(up to {limit}) {}", rows_of(ids, rel.input())),
+        Operator::Join(_) => format!("rows of {}", join_name(ids, rel)),
+        Operator::Map(_) | Operator::Reuse(_) | Operator::Window { .. } | Operator::Sort { .. } => {
+            rows_of(ids, rel.input())
+        }
+        _ => format!("rows of {}", tables(rel)),
+    })
+}
+
+pub(super) fn describe(ids: &Ids, rel: &Rel, secure: bool) -> String {
+    let columns = || format!("({})", names(ids, rel.fields().iter().map(|field| field.id)));
+    printable(&match rel.operator() {
+        Operator::Unit => "Values".into(),
+        Operator::Scan { table, .. } => format!("Scan {} {}", table.name, columns()),
+        Operator::Reuse(_) => format!("Reuse {}", columns()),
+        Operator::Share(owners) => format!(
+            "Input {} from {}",
+            columns(),
+            owners.iter().map(|(owner, _)| owner.as_str()).collect::<Vec<_>>().join(", ")
+        ),
+        Operator::Filter(condition) => format!("Filter {}", expression(ids, condition)),
+        Operator::Map(definitions) => {
+            let definition = |(id, expr): &(Id, _)| match expression(ids, expr) {
+                text if text == ids.name(*id) => text,
+                text => format!("{text} AS {}", ids.name(*id)),
+            };
+            format!("Project {}", definitions.iter().map(definition).collect::<Vec<_>>().join(", "))
+        }
+        Operator::Union(_) => format!("Union {}", columns()),
+        Operator::Join(join) => {
+            let kind = if let JoinKind::Mark(_) = join.kind {
+                "exists".into()
+            } else {
+                format!("{:?}", join.kind).to_lowercase()
+            };
+            let method = match join.method {
+                _ if !secure => "",
+                Method::LookUpRight | Method::LookUpLeft => ", by look-up",
+                Method::Expand => ", by expansion",
+                Method::Product => ", by product",
+            };
+            format!("Join ({kind}{method}){}", clause("on", join_condition(ids, rel)))
+        }
+        Operator::Aggregate { keys, calls: folds } => {
+            format!("Aggregate{}{}", clause("", calls(ids, folds)), clause("by", names(ids, keys.iter().copied())))
+        }
+        Operator::Window { partition, order: keys, calls: functions } => {
+            format!(
+                "Window {}{}{}",
+                calls(ids, functions),
+                clause("by", names(ids, partition.iter().copied())),
+                clause("in order of", order(ids, keys))
+            )
+        }
+        Operator::Sort { order: keys, offset, limit } => {
+            let count = |count: Option<&u64>| count.map(u64::to_string).unwrap_or_default();
+            format!(
+                "Sort{}{}{}",
+                clause("by", order(ids, keys)),
+                clause("limit", count(limit.as_ref())),
+                clause("offset", count(Some(offset).filter(|offset| **offset > 0)))
+            )
+        }
+    })
+}
+
+impl Plan {
+    /// Why a join that MPC computes as a product is refused at these row counts, and what would avoid the product.
+    pub fn product_refusal(&self, join: &Rel, left: u64, right: u64) -> String {
+        let has_keys = matches!(join.operator(), Operator::Join(join) if !join.keys.is_empty());
+        let owners = Vec::from_iter(join.owners()).join(", ");
+        let way_out = if has_keys {
+            format!("declare one side's key `unique` (or in `keys`), or list {owners} in `revealSizes`")
+        } else {
+            "join on an equality with a key that is `unique` (or in `keys`), or aggregate one side first".into()
+        };
+        let limit = crate::plan::MAX_PAIRS;
+        format!(
+            "a Cartesian product of {left} by {right} rows is past the limit of {limit} pairs; {way_out}. It is {}",
+            join_name(&self.ids, join)
+        )
+    }
+}

@@ -1,0 +1,67 @@
+//! `conclave explain` as text and as a Graphviz drawing.
+
+use super::steps;
+use crate::error::printable;
+use crate::{Backend, Plan, Role, Stage, StageKind};
+
+fn place(stage: &Stage) -> String {
+    format!(
+        "{} at {}",
+        if stage.kind == StageKind::Mpc { "MPC" } else { "local, in the clear" },
+        stage.parties.join(", ")
+    )
+}
+
+impl Plan {
+    /// The stages, why each operator is where it is, and who learns what.
+    pub fn text(&self) -> String {
+        let outline = &self.outline;
+        let mut lines = vec![format!("Digest: {}", outline.digest)];
+        lines.push(match outline.backend {
+            Backend::Replicated => format!("Backend: replicated sharing among {}", outline.compute.join(", ")),
+            Backend::None => "Backend: none, as no step needs several owners' data".into(),
+        });
+        for stage in &outline.stages {
+            lines.push(format!("\nStage {} ({})", stage.name, place(stage)));
+            lines.extend(
+                steps(self, stage.role, &stage.parties[0])
+                    .iter()
+                    .map(|step| format!("  {}\n      why: {}", step.operator, step.why)),
+            );
+        }
+        lines.push("\nEveryone learns the query, and how many rows each owner has in each table. Beyond that:".into());
+        for party in &self.spec.parties {
+            let learnt: Vec<_> =
+                outline.disclosures.iter().filter(|disclosure| disclosure.to.contains(party)).collect();
+            lines.push(format!("\n{party} learns{}", if learnt.is_empty() { " nothing." } else { "" }));
+            lines.extend(learnt.iter().map(|disclosure| {
+                format!("  - {}\n      because: {}", printable(&disclosure.what), printable(&disclosure.because))
+            }));
+        }
+        lines.join("\n") + "\n"
+    }
+
+    /// The stages and their order, in the DOT language.
+    pub fn dot(&self) -> String {
+        let escaped = |text: &str| text.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;");
+        let mut lines =
+            vec!["digraph plan {".to_owned(), "  node [shape=box, style=filled, fontname=monospace];".into()];
+        let stages = &self.outline.stages;
+        for stage in stages {
+            let label: String = [format!("{} ({})", stage.name, place(stage))]
+                .iter()
+                .chain(&stage.operators)
+                .map(|line| escaped(line) + "\\l")
+                .collect();
+            let colour = if stage.kind == StageKind::Mpc { "lightsalmon" } else { "aliceblue" };
+            lines.push(format!("  \"{}\" [label=\"{label}\", fillcolor={colour}];", stage.name));
+        }
+        for party in &self.spec.parties {
+            let own = [Role::Prepare, Role::Compute, Role::Deliver]
+                .map(|role| stages.iter().find(|stage| stage.role == role && stage.parties.contains(party)));
+            let own: Vec<_> = own.into_iter().flatten().collect();
+            lines.extend(own.windows(2).map(|pair| format!("  \"{}\" -> \"{}\";", pair[0].name, pair[1].name)));
+        }
+        lines.join("\n") + "\n}\n"
+    }
+}

@@ -1,0 +1,108 @@
+//! Values as SQL spells them, to and from the whole numbers that plans compute with.
+
+use chrono::{DateTime, NaiveDate, NaiveDateTime};
+use conclave_exact::{BigInt, Rounding, power_of_ten};
+use num_traits::{Signed, ToPrimitive, Zero};
+
+use crate::Type;
+use crate::plan::Shape;
+
+/// The digits of a number, and how many of them are after the point.
+pub(crate) fn parse_decimal(text: &str) -> Option<(BigInt, u32)> {
+    let (mantissa, exponent) = match text.split_once(['e', 'E']) {
+        Some((mantissa, exponent)) => (mantissa, i64::from(exponent.parse::<i8>().ok()?)),
+        None => (text, 0),
+    };
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = format!("{}{fraction}", whole.strip_prefix(['-', '+']).unwrap_or(whole));
+    if digits.len() > 400 || !digits.bytes().all(|digit| digit.is_ascii_digit()) {
+        return None;
+    }
+    let (digits, scale) = (digits.parse::<BigInt>().ok()?, fraction.len() as i64 - exponent);
+    let digits = digits * power_of_ten((-scale).max(0) as u32) * if whole.starts_with('-') { -1 } else { 1 };
+    Some((digits, scale.max(0) as u32))
+}
+
+fn parse_timestamp(text: &str) -> Option<NaiveDateTime> {
+    let forms = ["%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M"];
+    // Four digits, so that 03-04-05 is not taken for the year 3.
+    text.get(..4)?.parse::<u16>().ok()?;
+    let with_time = forms.iter().find_map(|form| NaiveDateTime::parse_from_str(text, form).ok());
+    with_time.or_else(|| NaiveDate::parse_from_str(text, "%Y-%m-%d").ok()?.and_hms_opt(0, 0, 0))
+}
+
+/// What `CAST(text AS ty)` gives, for a type other than text, or `None` if the text is no such value.
+pub fn parse(text: &str, ty: Type) -> Option<BigInt> {
+    let text = text.trim();
+    let value = match ty {
+        Type::Boolean => match text.to_ascii_lowercase().as_str() {
+            "t" | "true" | "y" | "yes" | "on" | "1" => 1.into(),
+            "f" | "false" | "n" | "no" | "off" | "0" => 0.into(),
+            _ => return None,
+        },
+        Type::SmallInt | Type::Integer | Type::BigInt => text.parse::<i64>().ok()?.into(),
+        Type::Decimal { scale, .. } => {
+            let (digits, given) = parse_decimal(text)?;
+            Rounding::Nearest.divide(&(digits * power_of_ten(scale)), &power_of_ten(given))?
+        }
+        Type::Date => parse_timestamp(text)?.date().to_epoch_days().into(),
+        Type::Timestamp => {
+            let time = parse_timestamp(text)?.and_utc();
+            (time.timestamp_micros() + i64::from(time.timestamp_subsec_nanos() % 1000 >= 500)).into()
+        }
+        Type::Varchar { .. } => return None,
+    };
+    Shape::of(ty).range.contains(&value).then_some(value)
+}
+
+/// What `CAST(value AS varchar)` gives.
+pub fn format(value: &BigInt, ty: Type) -> String {
+    let calendar = match ty {
+        Type::Boolean => Some((!value.is_zero()).to_string()),
+        Type::Date => value.to_i32().and_then(NaiveDate::from_epoch_days).map(|date| date.to_string()),
+        Type::Timestamp => value.to_i64().and_then(DateTime::from_timestamp_micros).map(|time| {
+            time.format("%Y-%m-%d %H:%M:%S%.6f").to_string().trim_end_matches('0').trim_end_matches('.').to_owned()
+        }),
+        _ => None,
+    };
+    calendar.unwrap_or_else(|| {
+        let scale = usize::from(ty.scale());
+        let digits = format!("{:0>width$}", value.abs().to_string(), width = scale + 1);
+        let (whole, fraction) = digits.split_at(digits.len() - scale);
+        format!("{}{whole}{}{fraction}", if value.is_negative() { "-" } else { "" }, if scale > 0 { "." } else { "" })
+    })
+}
+
+/// `upper` or `lower`, character by character as in PostgreSQL, so that the length stays.
+pub fn change_case(text: &str, upper: bool) -> String {
+    fn single(mut changed: impl ExactSizeIterator<Item = char>) -> Option<char> {
+        if changed.len() == 1 { changed.next() } else { None }
+    }
+    text.chars().map(|c| if upper { single(c.to_uppercase()) } else { single(c.to_lowercase()) }.unwrap_or(c)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_read_and_written_as_postgresql_does() {
+        let money = Type::Decimal { precision: 5, scale: 2 };
+        for (text, ty, expected) in [
+            (" -0.045 ", money, Some("-0.05")),
+            ("1.5e2", money, Some("150.00")),
+            ("1000", money, None),
+            (".", money, None),
+            ("1.5", Type::Integer, None),
+            ("32768", Type::SmallInt, None),
+            ("YES", Type::Boolean, Some("true")),
+            ("2024-02-29", Type::Date, Some("2024-02-29")),
+            ("2023-02-29", Type::Date, None),
+            ("03-04-05", Type::Date, None),
+            ("1969-12-31T23:59:50.25", Type::Timestamp, Some("1969-12-31 23:59:50.25")),
+            ("2024-01-10", Type::Timestamp, Some("2024-01-10 00:00:00")),
+        ] {
+            assert_eq!(parse(text, ty).map(|value| format(&value, ty)).as_deref(), expected, "{text}");
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! The passes that every plan goes through, whichever rules are on.
+
+mod aggregate_before_join;
+mod choose_methods;
+mod inline;
+mod order_joins;
+mod place_filters;
+mod prune;
+mod share_work;
+mod sink;
+mod test_extremes;
+
+use std::collections::BTreeSet;
+
+pub(crate) use self::prune::prune;
+pub(crate) use self::sink::{Sink, sink};
+use crate::error::Result;
+use crate::plan::{Ids, Operator, Program, Rel, Rewrite, Size, Unique};
+use crate::spec::Spec;
+use crate::{CompileError, Table};
+
+/// From the plan as it was written to one worth running, still as if all data were in one database.
+pub(crate) fn simplify(program: Program, ids: &mut Ids) -> Program {
+    let program = place_filters::place_filters(&inline::inline(&program, ids), ids);
+    let program = program.rewrite(|rel| aggregate_before_join::aggregate_before_join(rel, ids));
+    let program = program.rewrite(|rel| test_extremes::test_extremes(rel, ids));
+    let mut program = share_work::share_work(&program);
+    let read = prune(&program);
+    let tables: Vec<_> = read.roots().flat_map(Rel::tables).collect();
+    let mut seen = BTreeSet::new();
+    for table in tables.iter().filter(|table| seen.insert(&table.name)) {
+        let columns = read.columns_read(table).unwrap_or_default();
+        let keys = table.keys.iter().filter(|key| key.iter().all(|position| columns.contains(position)));
+        program.uniques.extend(keys.map(|key| unique(table, key, ids)));
+    }
+    program
+}
+
+fn unique(table: &std::sync::Arc<Table>, key: &[usize], ids: &mut Ids) -> Unique {
+    let name = |position: usize| &table.columns[position].name;
+    let columns = key.iter().map(|&position| (position, ids.fresh(name(position)))).collect();
+    let names = key.iter().map(|&position| format!("{}.{}", table.name, name(position))).collect();
+    Unique { table: table.clone(), names, rel: Rel::new(Operator::Scan { table: table.clone(), columns }, Vec::new()) }
+}
+
+/// The plan with all of it under MPC.
+pub(crate) fn share_inputs(program: &Program) -> Program {
+    program.rewrite(|rel| match rel.operator() {
+        Operator::Scan { table, .. } => {
+            Some(rel.then(Operator::Share(table.owners.iter().map(|owner| (owner.clone(), Size::Public)).collect())))
+        }
+        _ => None,
+    })
+}
+
+/// The owner and the input of a share that has just one owner.
+fn sole_owner(rel: &Rel) -> Option<(String, Rel)> {
+    match rel.operator() {
+        Operator::Share(owners) if owners.len() == 1 => Some((owners[0].0.clone(), rel.input().clone())),
+        _ => None,
+    }
+}
+
+/// Makes the plan one that the engines can run.
+pub(crate) fn finish(program: Program, spec: &Spec, ids: &mut Ids) -> Result<Program> {
+    let mut program = sink(&prune(&program), Sink::WhatMustBe, ids);
+    for output in &mut program.outputs {
+        let constant = output.rel.tables().is_empty().then(|| (output.to[0].clone(), output.rel.clone()));
+        if let Some((sender, rel)) = constant.or_else(|| sole_owner(&output.rel)) {
+            (output.sender, output.rel) = (Some(sender), rel);
+        }
+    }
+    for unique in &mut program.uniques {
+        unique.rel = sole_owner(&unique.rel).map_or_else(|| unique.rel.clone(), |(_, rel)| rel);
+    }
+    let program = prune(&program.rewrite(|rel| choose_methods::choose_method(rel, spec)));
+    let secure = program.secure_nodes();
+    if let Some((function, spot)) =
+        secure.iter().flat_map(|rel| rel.operator().expressions()).find_map(|expr| expr.owner_only())
+    {
+        let construct = format!("`{}` of values that come from several owners' rows", function.name());
+        let error = CompileError::unsupported(
+            construct,
+            "apply it to one table's columns, before they are joined or aggregated",
+        );
+        return Err(error.at(|| spot).in_output(&spec.outputs[spot.output].name, &spec.outputs[spot.output].sql));
+    }
+    Ok(program)
+}

@@ -1,0 +1,278 @@
+//! Expressions over one row.
+
+use std::collections::BTreeSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+
+use conclave_exact::{BigInt, Range, Rounding};
+use serde::Serialize;
+
+use super::{Function, Id, Shape};
+use crate::Type;
+use crate::error::Spot;
+
+/// Arithmetic is on whole numbers and never overflows: the SQL front end has made every change of scale and every
+/// check explicit. Unless it says otherwise, an operation on NULL is NULL.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize)]
+pub enum Op {
+    Column(Id),
+    Null,
+    /// The one value of its shape.
+    Constant,
+    Add,
+    Subtract,
+    Multiply,
+    /// NULL if the divisor is zero.
+    Divide(Rounding),
+    /// `√(a / b)` to the nearest whole number; NULL if `b` is zero.
+    RootOfRatio,
+    Abs,
+    /// The same digits under another type, and known to lie in this range.
+    Same(Range),
+    /// The same digits, and the run fails if they lie outside this range.
+    Check(Range),
+    /// The second argument, and the run fails if the first, a subquery's row count, is more than one.
+    Single,
+    /// See [`conclave_exact::calendar`].
+    MonthOf,
+    FirstDay,
+    Equal,
+    /// `IS NOT DISTINCT FROM`: never NULL.
+    Identical,
+    Less,
+    IsNull,
+    Not,
+    /// Of any number of arguments, in three-valued logic.
+    And,
+    Or,
+    /// Conditions, each followed by its value, and then the value if none is true.
+    Case,
+    Coalesce,
+    /// Of the arguments that are not NULL.
+    Least,
+    Greatest,
+    Length,
+    /// Of text, how many characters to skip and how many to take. Neither is negative.
+    Substring,
+    Concat,
+    /// Of ASCII text.
+    ChangeCase {
+        upper: bool,
+    },
+    Like(Vec<Wildcard>),
+    Call(Function, #[serde(skip)] Spot),
+}
+
+/// A part of a `LIKE` pattern.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize)]
+pub enum Wildcard {
+    Exactly(char),
+    AnyOne,
+    AnyRun,
+}
+
+impl Wildcard {
+    /// The pattern in SQL, with `\` as the escape.
+    pub fn spell(pattern: &[Self]) -> String {
+        let spell = |part: &Self| match part {
+            Self::Exactly(special @ ('%' | '_' | '\\')) => format!("\\{special}"),
+            Self::Exactly(character) => character.to_string(),
+            Self::AnyOne => "_".into(),
+            Self::AnyRun => "%".into(),
+        };
+        pattern.iter().map(spell).collect()
+    }
+}
+
+impl Op {
+    /// Whether any NULL argument makes the result NULL.
+    pub fn is_strict(&self) -> bool {
+        use Op::*;
+        !matches!(self, Single | Identical | IsNull | And | Or | Case | Coalesce | Least | Greatest)
+    }
+}
+
+/// An expression. It is cheap to clone, compare and hash.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Expr(Arc<Term>);
+
+#[derive(Debug, PartialEq, Eq, Serialize)]
+struct Term {
+    #[serde(skip)]
+    hash: u64,
+    #[serde(skip)]
+    size: usize,
+    #[serde(skip)]
+    depth: usize,
+    #[serde(skip)]
+    can_fail: bool,
+    op: Op,
+    shape: Shape,
+    args: Vec<Expr>,
+}
+
+impl Hash for Expr {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0.hash);
+    }
+}
+
+impl Expr {
+    /// An expression just as given. [`Self::new`] works out the shape, and folds constants.
+    pub(super) fn raw(op: Op, args: Vec<Self>, shape: Shape) -> Self {
+        let mut hasher = DefaultHasher::new();
+        (&op, &args, &shape.range).hash(&mut hasher);
+        let fails =
+            matches!(op, Op::Check(_) | Op::Single) || matches!(op, Op::Call(function, _) if function.can_fail());
+        Self(Arc::new(Term {
+            hash: hasher.finish(),
+            size: args.iter().fold(1, |size: usize, arg| size.saturating_add(arg.size())),
+            depth: 1 + args.iter().map(Self::depth).max().unwrap_or(0),
+            can_fail: fails || args.iter().any(Self::can_fail),
+            op,
+            shape,
+            args,
+        }))
+    }
+
+    pub(crate) fn column(id: Id, shape: Shape) -> Self {
+        Self::raw(Op::Column(id), Vec::new(), shape)
+    }
+
+    pub(crate) fn null(ty: Type) -> Self {
+        let values = ty.is_text().then(|| Arc::from([String::new()]));
+        Self::raw(Op::Null, Vec::new(), Shape { ty, range: Range::point(0), nullable: true, values })
+    }
+
+    pub(crate) fn constant(ty: Type, value: impl Into<BigInt>) -> Self {
+        Self::raw(Op::Constant, Vec::new(), Shape::number(ty, Range::point(value), false))
+    }
+
+    pub(crate) fn integer(value: impl Into<BigInt>) -> Self {
+        Self::constant(Type::BigInt, value)
+    }
+
+    pub(crate) fn boolean(value: bool) -> Self {
+        Self::constant(Type::Boolean, u8::from(value))
+    }
+
+    pub(crate) fn text(value: &str) -> Self {
+        let ty = Type::Varchar { length: value.chars().count() as u32, ascii: value.is_ascii() };
+        Self::raw(Op::Constant, Vec::new(), Shape { values: Some(Arc::from([value.to_owned()])), ..Shape::of(ty) })
+    }
+
+    pub fn op(&self) -> &Op {
+        &self.0.op
+    }
+
+    pub fn args(&self) -> &[Self] {
+        &self.0.args
+    }
+
+    pub fn shape(&self) -> &Shape {
+        &self.0.shape
+    }
+
+    pub fn ty(&self) -> Type {
+        self.0.shape.ty
+    }
+
+    pub fn range(&self) -> &Range {
+        &self.0.shape.range
+    }
+
+    /// How many operations it has, written out as a tree.
+    pub(crate) fn size(&self) -> usize {
+        self.0.size
+    }
+
+    pub(crate) fn depth(&self) -> usize {
+        self.0.depth
+    }
+
+    /// Whether computing it on some row can fail the run.
+    pub fn can_fail(&self) -> bool {
+        self.0.can_fail
+    }
+
+    /// What the run fails with if this very operation does.
+    pub fn failure(&self) -> Option<String> {
+        match self.op() {
+            Op::Check(limits) if *limits.low() == BigInt::ZERO => {
+                Some("a value is negative or too large for its use".into())
+            }
+            Op::Check(_) => Some(format!("overflow: a value outgrew the type {}", self.ty())),
+            Op::Single => Some("a scalar subquery gave more than one row".into()),
+            Op::Call(function, _) if function.can_fail() => {
+                Some(format!("{} has no result for some value", function.name()))
+            }
+            _ => None,
+        }
+    }
+
+    pub fn as_column(&self) -> Option<Id> {
+        if let Op::Column(id) = self.op() { Some(*id) } else { None }
+    }
+
+    /// The value of a constant that is not text.
+    pub fn as_number(&self) -> Option<&BigInt> {
+        self.range().only().filter(|_| *self.op() == Op::Constant && !self.ty().is_text())
+    }
+
+    pub fn as_text(&self) -> Option<&str> {
+        self.shape().values.as_ref().filter(|_| *self.op() == Op::Constant).map(|values| values[0].as_str())
+    }
+
+    pub fn is(&self, value: bool) -> bool {
+        *self == Self::boolean(value)
+    }
+
+    /// Itself and all its parts, each before its arguments.
+    pub fn parts(&self) -> impl Iterator<Item = &Self> {
+        let mut waiting = vec![self];
+        std::iter::from_fn(move || waiting.pop().inspect(|next| waiting.extend(next.args().iter().rev())))
+    }
+
+    pub fn columns(&self) -> BTreeSet<Id> {
+        self.parts().filter_map(Self::as_column).collect()
+    }
+
+    /// The first function in it that only an owner can compute.
+    pub(crate) fn owner_only(&self) -> Option<(Function, Spot)> {
+        self.parts()
+            .find_map(|part| if let Op::Call(function, spot) = part.op() { Some((*function, *spot)) } else { None })
+    }
+
+    /// Whether it is NULL whenever all columns for which `null` holds are.
+    pub(crate) fn is_null_without(&self, null: &impl Fn(Id) -> bool) -> bool {
+        match self.op() {
+            Op::Column(id) => null(*id),
+            op => op.is_strict() && self.args().iter().any(|arg| arg.is_null_without(null)),
+        }
+    }
+
+    /// Replaces the outermost parts for which `replace` gives something.
+    pub(crate) fn replace(&self, replace: &mut impl FnMut(&Self) -> Option<Self>) -> Self {
+        replace(self).unwrap_or_else(|| {
+            let args: Vec<Self> = self.args().iter().map(|arg| arg.replace(replace)).collect();
+            if args == self.args() { self.clone() } else { Self::new(self.op().clone(), args, self.ty()) }
+        })
+    }
+
+    /// Replaces columns by their definitions.
+    pub(crate) fn substitute(&self, definitions: &[(Id, Self)]) -> Self {
+        self.replace(&mut |part| {
+            let id = part.as_column()?;
+            definitions.iter().find(|(defined, _)| *defined == id).map(|(_, definition)| definition.clone())
+        })
+    }
+
+    pub(crate) fn rename(&self, rename: &mut impl FnMut(Id) -> Id) -> Self {
+        self.replace(&mut |part| part.as_column().map(|id| Self::column(rename(id), part.shape().clone())))
+    }
+
+    /// The parts that `AND`, or `OR`, joins.
+    pub(crate) fn split(&self, op: &Op) -> Vec<Self> {
+        if self.op() == op { self.args().iter().flat_map(|arg| arg.split(op)).collect() } else { vec![self.clone()] }
+    }
+}

@@ -1,0 +1,172 @@
+//! Which sets of columns are unique. Joins are ordered, and their methods chosen, by this.
+
+use std::collections::BTreeSet;
+
+use num_traits::Zero;
+
+use super::{Expr, Fold, Frame, Id, Join, JoinKind, Op, Operator, Rel, Window};
+
+/// More keys than this are forgotten, the widest first.
+const MAX_KEYS: usize = 32;
+
+/// No two rows are the same in all these columns. If there are no columns, there is at most one row.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Key {
+    columns: BTreeSet<Id>,
+    /// Whether rows with a NULL in one of them are left out of that.
+    but_for_nulls: bool,
+}
+
+impl Key {
+    fn strict(columns: &[Id]) -> Self {
+        Self { columns: columns.iter().copied().collect(), but_for_nulls: false }
+    }
+
+    fn map(&self, map: impl Fn(Id) -> Option<Id>) -> Option<Self> {
+        Some(Self { columns: self.columns.iter().map(|id| map(*id)).collect::<Option<_>>()?, ..*self })
+    }
+}
+
+fn tidy(mut keys: Vec<Key>) -> Vec<Key> {
+    keys.sort_by(|a, b| (a.columns.len(), a).cmp(&(b.columns.len(), b)));
+    keys.dedup();
+    keys.truncate(MAX_KEYS);
+    keys
+}
+
+/// Adds the keys in which `twin` stands for `id`.
+fn add_twins(keys: &mut Vec<Key>, id: Id, twin: Id) {
+    let twins: Vec<Key> =
+        keys.iter().filter_map(|key| key.map(|column| Some(if column == id { twin } else { column }))).collect();
+    *keys = tidy([std::mem::take(keys), twins].concat());
+}
+
+impl Expr {
+    /// The column of which this is a one-to-one function.
+    pub(crate) fn one_to_one(&self) -> Option<Id> {
+        match (self.op(), self.args()) {
+            (Op::Column(id), _) => Some(*id),
+            (Op::Same(_) | Op::Check(_), [value]) => value.one_to_one(),
+            (Op::Add | Op::Subtract | Op::Multiply, [value, by] | [by, value])
+                if by.as_number().is_some_and(|by| !by.is_zero()) =>
+            {
+                value.one_to_one()
+            }
+            _ => None,
+        }
+    }
+}
+
+fn after_filter(condition: &Expr, input: &Rel) -> Vec<Key> {
+    let mut keys = input.keys().to_vec();
+    for part in condition.split(&Op::And) {
+        if let (Op::Equal, [a, b]) = (part.op(), part.args())
+            && let Some(fixed) =
+                [(a, b), (b, a)].iter().find_map(|(a, b)| a.one_to_one().filter(|_| *b.op() == Op::Constant))
+        {
+            keys.iter_mut().for_each(|key| key.columns.retain(|id| *id != fixed));
+        }
+    }
+    keys
+}
+
+fn after_join(join: &Join, left: &Rel, right: &Rel) -> Vec<Key> {
+    let (left_unique, right_unique) = join.unique_sides(left, right);
+    let mut keys = Vec::new();
+    if matches!(join.kind, JoinKind::Mark(_)) || right_unique && join.kind != JoinKind::Full {
+        keys.extend_from_slice(left.keys());
+    }
+    if join.kind == JoinKind::Inner {
+        keys.extend(right.keys().iter().filter(|_| left_unique).cloned());
+        if !left_unique && !right_unique {
+            let both = |a: &Key, b: &Key| Key {
+                columns: &a.columns | &b.columns,
+                but_for_nulls: a.but_for_nulls || b.but_for_nulls,
+            };
+            keys.extend(left.keys().iter().flat_map(|a| right.keys().iter().map(move |b| both(a, b))));
+        }
+        for key in &join.keys {
+            add_twins(&mut keys, key.left, key.right);
+            add_twins(&mut keys, key.right, key.left);
+        }
+    }
+    keys
+}
+
+pub(super) fn keys(operator: &Operator, inputs: &[Rel]) -> Vec<Key> {
+    let inherited = || inputs[0].keys().to_vec();
+    tidy(match operator {
+        Operator::Unit | Operator::Sort { limit: Some(0 | 1), .. } => vec![Key::strict(&[])],
+        Operator::Scan { table, columns } => {
+            let id = |position: &usize| columns.iter().find(|(at, _)| at == position).map(|(_, id)| *id);
+            let key = |positions: &Vec<usize>| {
+                Some(Key { columns: positions.iter().map(id).collect::<Option<_>>()?, but_for_nulls: true })
+            };
+            table.keys.iter().filter_map(key).collect()
+        }
+        Operator::Reuse(columns) => {
+            let renamed = |id: Id| columns.iter().find(|(old, _)| *old == id).map(|(_, new)| *new);
+            inputs[0].keys().iter().filter_map(|key| key.map(renamed)).collect()
+        }
+        // What is unique in each owner's aggregate or top rows may still come from several.
+        Operator::Share(owners) if owners.len() > 1 && !inputs[0].is_row_by_row() => Vec::new(),
+        Operator::Share(_) | Operator::Sort { .. } => inherited(),
+        Operator::Filter(condition) => after_filter(condition, &inputs[0]),
+        Operator::Map(definitions) => {
+            let mut keys = inherited();
+            let twins = definitions.iter().filter_map(|(id, expr)| Some((expr.one_to_one()?, *id)));
+            twins.for_each(|(id, twin)| add_twins(&mut keys, id, twin));
+            keys
+        }
+        Operator::Union(_) => Vec::new(),
+        Operator::Join(join) => after_join(join, &inputs[0], &inputs[1]),
+        Operator::Aggregate { keys, .. } => {
+            let narrower = inherited().into_iter().filter(|key| key.columns.iter().all(|id| keys.contains(id)));
+            narrower.chain([Key::strict(keys)]).collect()
+        }
+        Operator::Window { partition, calls, .. } => {
+            let numbers = calls
+                .iter()
+                .filter(|call| call.function == Window::Fold(Fold::Count, Frame::Rows) && call.argument.is_none());
+            numbers
+                .map(|call| Key::strict(&[partition.as_slice(), &[call.result.id]].concat()))
+                .chain(inherited())
+                .collect()
+        }
+    })
+}
+
+impl Rel {
+    /// Whether no two rows have the same values in these columns, each given with whether NULLs count as the same.
+    pub(crate) fn is_unique_on(&self, columns: &[(Id, bool)]) -> bool {
+        self.keys().iter().any(|key| {
+            let harmless = |id: Id, nulls_match: bool| !(key.but_for_nulls && nulls_match && self.shape(id).nullable);
+            key.columns
+                .iter()
+                .all(|wanted| columns.iter().any(|&(id, nulls_match)| id == *wanted && harmless(id, nulls_match)))
+        })
+    }
+
+    pub(crate) fn has_one_row_at_most(&self) -> bool {
+        self.is_unique_on(&[])
+    }
+
+    /// Whether it only filters and extends the rows of one table, so that it is the same on all rows as on each
+    /// owner's in turn.
+    pub(crate) fn is_row_by_row(&self) -> bool {
+        match self.operator() {
+            Operator::Scan { .. } => true,
+            Operator::Filter(_) | Operator::Map(_) => self.input().is_row_by_row(),
+            _ => false,
+        }
+    }
+}
+
+impl Join {
+    /// Whether the left side, and whether the right, has at most one row for each value of the keys.
+    pub(crate) fn unique_sides(&self, left: &Rel, right: &Rel) -> (bool, bool) {
+        let (lefts, rights): (Vec<_>, Vec<_>) =
+            self.keys.iter().map(|key| ((key.left, key.nulls_match), (key.right, key.nulls_match))).unzip();
+        (left.is_unique_on(&lefts), right.is_unique_on(&rights))
+    }
+}

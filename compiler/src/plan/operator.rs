@@ -1,0 +1,211 @@
+//! The relational operators. Their operands are columns; only `Map`, `Filter` and a join's condition compute.
+
+use std::sync::Arc;
+
+use serde::{Serialize, Serializer};
+
+use super::{Expr, Field, Id};
+use crate::Table;
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub enum Operator {
+    /// One row with no columns.
+    Unit,
+    /// The rows of whoever runs it, with the columns at these positions.
+    Scan {
+        #[serde(serialize_with = "by_name")]
+        table: Arc<Table>,
+        columns: Vec<(usize, Id)>,
+    },
+    /// Its input under new ids, as `(old, new)`. The input may serve several operators, and is computed once.
+    Reuse(Vec<(Id, Id)>),
+    /// Each of these owners computes the input from its own rows. The results are secret-shared and stacked.
+    Share(Vec<(String, Size)>),
+    Filter(Expr),
+    /// Adds columns.
+    Map(Vec<(Id, Expr)>),
+    /// `UNION ALL`: each column, and which it is in each input.
+    Union(Vec<(Id, Vec<Id>)>),
+    Join(Join),
+    /// With no keys it gives one row, even from none.
+    Aggregate {
+        keys: Vec<Id>,
+        calls: Vec<Call<Fold>>,
+    },
+    /// Adds columns. Rows that tie are taken in random order.
+    Window {
+        partition: Vec<Id>,
+        order: Vec<SortKey>,
+        calls: Vec<Call<Window>>,
+    },
+    /// Rows that tie come in random order.
+    Sort {
+        order: Vec<SortKey>,
+        offset: u64,
+        limit: Option<u64>,
+    },
+}
+
+fn by_name<S: Serializer>(table: &Table, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&table.name)
+}
+
+/// How many rows an owner shares, which every party sees.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub enum Size {
+    /// As many as there are, which follows from the input tables' row counts.
+    Public,
+    /// As many as there could be, given those counts. The extra ones are marked in secret.
+    Padded,
+    /// As many as there are, which depends on the data.
+    Revealed,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Join {
+    pub kind: JoinKind,
+    pub keys: Vec<JoinKey>,
+    /// What else must hold of a pair of rows.
+    pub condition: Expr,
+    pub method: Method,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub enum JoinKind {
+    Inner,
+    Left,
+    Full,
+    /// The left rows, with a column that says whether each has a partner: a semi or anti join, once filtered.
+    Mark(Id),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub struct JoinKey {
+    pub left: Id,
+    pub right: Id,
+    pub nulls_match: bool,
+}
+
+/// How MPC finds a join's pairs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub enum Method {
+    /// Each left row looks up its one partner.
+    LookUpRight,
+    LookUpLeft,
+    /// All pairs with equal keys. Everyone learns how many there are.
+    Expand,
+    /// All pairs of rows.
+    Product,
+}
+
+/// An aggregate or window function, and the column that it gives.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Call<F> {
+    pub function: F,
+    /// None stands for a value that is never NULL, as in `count(*)`.
+    pub argument: Option<Id>,
+    pub result: Field,
+}
+
+/// SQL's other aggregates are made of these.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub enum Fold {
+    Count,
+    Sum,
+    Min,
+    Max,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub enum Window {
+    Rank,
+    DenseRank,
+    /// The value this many rows on, or NULL if that is outside the partition.
+    Shift(i64),
+    First,
+    Last(Frame),
+    Fold(Fold, Frame),
+}
+
+/// Where a row's frame ends. It starts with its partition.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub enum Frame {
+    Rows,
+    Peers,
+    Partition,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub struct SortKey<C = Id> {
+    pub column: C,
+    pub descending: bool,
+    pub nulls_first: bool,
+}
+
+impl<C> SortKey<C> {
+    /// The same direction on another column.
+    pub(crate) fn on<D>(&self, column: D) -> SortKey<D> {
+        SortKey { column, descending: self.descending, nulls_first: self.nulls_first }
+    }
+}
+
+impl<F> Call<F> {
+    fn ids(&mut self) -> impl Iterator<Item = &mut Id> {
+        self.argument.iter_mut().chain([&mut self.result.id])
+    }
+}
+
+impl Operator {
+    pub fn expressions(&self) -> Vec<&Expr> {
+        match self {
+            Self::Filter(condition) | Self::Join(Join { condition, .. }) => vec![condition],
+            Self::Map(definitions) => definitions.iter().map(|(_, expr)| expr).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    pub(crate) fn map_expressions(&self, mut map: impl FnMut(&Expr) -> Expr) -> Self {
+        let mut operator = self.clone();
+        match &mut operator {
+            Self::Filter(condition) | Self::Join(Join { condition, .. }) => *condition = map(condition),
+            Self::Map(definitions) => definitions.iter_mut().for_each(|(_, expr)| *expr = map(expr)),
+            _ => {}
+        }
+        operator
+    }
+
+    /// Renames every column that it reads or gives, but for those inside a `Reuse`.
+    pub(crate) fn rename(&self, rename: &mut impl FnMut(Id) -> Id) -> Self {
+        let mut operator = self.map_expressions(|expr| expr.rename(rename));
+        let ids: Vec<&mut Id> = match &mut operator {
+            Self::Unit | Self::Share(_) | Self::Filter(_) => Vec::new(),
+            Self::Scan { columns, .. } => columns.iter_mut().map(|(_, id)| id).collect(),
+            Self::Reuse(columns) => columns.iter_mut().map(|(_, id)| id).collect(),
+            Self::Map(definitions) => definitions.iter_mut().map(|(id, _)| id).collect(),
+            Self::Union(columns) => columns.iter_mut().flat_map(|(id, from)| from.iter_mut().chain([id])).collect(),
+            Self::Join(Join { kind, keys, .. }) => {
+                let mark = if let JoinKind::Mark(id) = kind { Some(id) } else { None };
+                keys.iter_mut().flat_map(|key| [&mut key.left, &mut key.right]).chain(mark).collect()
+            }
+            Self::Aggregate { keys, calls } => keys.iter_mut().chain(calls.iter_mut().flat_map(Call::ids)).collect(),
+            Self::Window { partition, order, calls } => {
+                let order = order.iter_mut().map(|key| &mut key.column);
+                partition.iter_mut().chain(order).chain(calls.iter_mut().flat_map(Call::ids)).collect()
+            }
+            Self::Sort { order, .. } => order.iter_mut().map(|key| &mut key.column).collect(),
+        };
+        ids.into_iter().for_each(|id| *id = rename(*id));
+        operator
+    }
+
+    /// Every column that it reads or gives.
+    pub(crate) fn mentions(&self) -> Vec<Id> {
+        let mut ids =
+            if let Self::Reuse(columns) = self { columns.iter().map(|(old, _)| *old).collect() } else { Vec::new() };
+        self.rename(&mut |id| {
+            ids.push(id);
+            id
+        });
+        ids
+    }
+}

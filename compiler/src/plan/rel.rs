@@ -1,0 +1,216 @@
+//! An operator with its inputs.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::keys::{Key, keys};
+use super::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, MAX_ROWS, Method, Operator, Shape, Size};
+use crate::Type;
+
+/// A table that the plan computes. It is cheap to clone, and equal only to its own clones.
+#[derive(Clone)]
+pub struct Rel(Arc<Node>);
+
+struct Node {
+    operator: Operator,
+    inputs: Vec<Rel>,
+    fields: Vec<Field>,
+    keys: Vec<Key>,
+    depth: usize,
+}
+
+impl PartialEq for Rel {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Rel {}
+
+impl std::hash::Hash for Rel {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        Arc::as_ptr(&self.0).hash(state);
+    }
+}
+
+fn fields(operator: &Operator, inputs: &[Rel]) -> Vec<Field> {
+    let of = |input: usize| inputs[input].fields().iter().cloned();
+    let nullable = |input: usize| of(input).map(|field| Field { shape: field.shape.or_null(), ..field });
+    let field = |id: Id, shape: &Shape| Field { id, shape: shape.clone() };
+    match operator {
+        Operator::Unit => Vec::new(),
+        Operator::Scan { table, columns } => {
+            columns.iter().map(|&(at, id)| field(id, &Shape::declared(&table.columns[at]))).collect()
+        }
+        Operator::Reuse(columns) => columns.iter().map(|&(old, new)| field(new, inputs[0].shape(old))).collect(),
+        Operator::Share(_) | Operator::Filter(_) | Operator::Sort { .. } => of(0).collect(),
+        Operator::Map(definitions) => {
+            of(0).chain(definitions.iter().map(|(id, expr)| field(*id, expr.shape()))).collect()
+        }
+        Operator::Union(columns) => {
+            let shape = |from: &[Id]| {
+                let shapes = inputs.iter().zip(from).map(|(input, id)| input.shape(*id));
+                shapes.fold(inputs[0].shape(from[0]).clone(), |hull, shape| hull.hull(shape))
+            };
+            columns.iter().map(|(id, from)| field(*id, &shape(from))).collect()
+        }
+        Operator::Join(join) => match join.kind {
+            JoinKind::Inner => of(0).chain(of(1)).collect(),
+            JoinKind::Left => of(0).chain(nullable(1)).collect(),
+            JoinKind::Full => nullable(0).chain(nullable(1)).collect(),
+            JoinKind::Mark(id) => of(0).chain([field(id, &Shape::of(Type::Boolean))]).collect(),
+        },
+        Operator::Aggregate { keys, calls } => keys
+            .iter()
+            .map(|&id| field(id, inputs[0].shape(id)))
+            .chain(calls.iter().map(|call| call.result.clone()))
+            .collect(),
+        Operator::Window { calls, .. } => of(0).chain(calls.iter().map(|call| call.result.clone())).collect(),
+    }
+}
+
+impl Fold {
+    /// The shape of this fold of up to `rows` values, or of one or more if it is `grouped`.
+    pub(crate) fn shape(self, argument: &Shape, rows: u64, grouped: bool) -> Shape {
+        let nullable = argument.nullable || !grouped;
+        match self {
+            Self::Count => Shape::number(Type::BigInt, conclave_exact::Range::new(0, rows), false),
+            Self::Sum => Shape::number(argument.ty, argument.range.sums(rows), nullable),
+            Self::Min | Self::Max => Shape { nullable, ..argument.clone() },
+        }
+    }
+
+    /// This fold of a column, or of the rows, as a new column.
+    pub(crate) fn call(self, ids: &mut Ids, argument: Option<&Field>, grouped: bool) -> Call<Self> {
+        let name =
+            format!("{self:?}").to_lowercase() + &format!("({})", argument.map_or("*", |field| ids.name(field.id)));
+        let shape = self.shape(argument.map_or(&Shape::of(Type::Boolean), |field| &field.shape), MAX_ROWS, grouped);
+        Call { function: self, argument: argument.map(|field| field.id), result: Field { id: ids.fresh(&name), shape } }
+    }
+}
+
+impl Rel {
+    pub(crate) fn new(operator: Operator, inputs: Vec<Self>) -> Self {
+        Self::keeping(operator, inputs, |_| true)
+    }
+
+    /// An operator that gives only some of its columns.
+    pub(crate) fn keeping(operator: Operator, inputs: Vec<Self>, keep: impl Fn(Id) -> bool) -> Self {
+        let (mut fields, keys) = (fields(&operator, &inputs), keys(&operator, &inputs));
+        fields.retain(|field| keep(field.id));
+        let depth = 1 + inputs.iter().map(Self::depth).max().unwrap_or(0);
+        Self(Arc::new(Node { operator, inputs, fields, keys, depth }))
+    }
+
+    pub fn operator(&self) -> &Operator {
+        &self.0.operator
+    }
+
+    pub fn inputs(&self) -> &[Self] {
+        &self.0.inputs
+    }
+
+    /// The first input.
+    pub fn input(&self) -> &Self {
+        &self.0.inputs[0]
+    }
+
+    /// The columns of the result. In a finished plan, only those that something reads.
+    pub fn fields(&self) -> &[Field] {
+        &self.0.fields
+    }
+
+    pub(super) fn keys(&self) -> &[Key] {
+        &self.0.keys
+    }
+
+    pub(crate) fn depth(&self) -> usize {
+        self.0.depth
+    }
+
+    pub fn has(&self, id: Id) -> bool {
+        self.fields().iter().any(|field| field.id == id)
+    }
+
+    /// Whether it has every column that the expression reads.
+    pub(crate) fn covers(&self, expr: &Expr) -> bool {
+        expr.columns().into_iter().all(|id| self.has(id))
+    }
+
+    /// One of its columns.
+    pub fn field(&self, id: Id) -> &Field {
+        self.fields().iter().find(|field| field.id == id).expect("an operator reads only its inputs' columns")
+    }
+
+    pub fn shape(&self, id: Id) -> &Shape {
+        &self.field(id).shape
+    }
+
+    pub fn is_share(&self) -> bool {
+        matches!(self.operator(), Operator::Share(_))
+    }
+
+    /// How many rows a party shares, if this is a share and the party one of its owners.
+    pub fn size_of(&self, party: &str) -> Option<Size> {
+        let Operator::Share(owners) = self.operator() else { return None };
+        owners.iter().find(|(owner, _)| owner == party).map(|(_, size)| *size)
+    }
+
+    /// Puts an operator on top.
+    pub(crate) fn then(&self, operator: Operator) -> Self {
+        Self::new(operator, vec![self.clone()])
+    }
+
+    pub(crate) fn with_inputs(&self, inputs: Vec<Self>) -> Self {
+        if inputs == self.inputs() { self.clone() } else { Self::new(self.operator().clone(), inputs) }
+    }
+
+    pub(crate) fn filter(&self, condition: Expr) -> Self {
+        if condition.is(true) { self.clone() } else { self.then(Operator::Filter(condition)) }
+    }
+
+    pub(crate) fn map(&self, definitions: Vec<(Id, Expr)>) -> Self {
+        match self.operator() {
+            _ if definitions.is_empty() => self.clone(),
+            Operator::Map(earlier)
+                if definitions.iter().all(|(_, expr)| earlier.iter().all(|(id, _)| !expr.columns().contains(id))) =>
+            {
+                self.input().then(Operator::Map([earlier.clone(), definitions].concat()))
+            }
+            _ => self.then(Operator::Map(definitions)),
+        }
+    }
+
+    /// The column that holds an expression, which is added unless it is there.
+    pub(crate) fn hold(&mut self, ids: &mut Ids, expr: &Expr) -> Field {
+        let maps =
+            std::iter::successors(Some(&*self), |rel| rel.inputs().first()).map_while(|rel| match rel.operator() {
+                Operator::Map(definitions) => Some(definitions),
+                _ => None,
+            });
+        let defined = maps.flatten().find(|(_, held)| held == expr).map(|(id, _)| *id);
+        let id = expr.as_column().filter(|id| self.has(*id)).or(defined).unwrap_or_else(|| {
+            let id = ids.fresh(&crate::explain::short_name(ids, expr));
+            *self = self.map(vec![(id, expr.clone())]);
+            id
+        });
+        self.field(id).clone()
+    }
+
+    /// A join whose keys are still part of its condition.
+    pub(crate) fn join(&self, kind: JoinKind, right: &Self, condition: Expr) -> Self {
+        let join = Join { kind, keys: Vec::new(), condition, method: Method::Product };
+        Self::new(Operator::Join(join), vec![self.clone(), right.clone()])
+    }
+
+    pub(crate) fn aggregate(&self, mut keys: Vec<Id>, calls: Vec<Call<Fold>>) -> Self {
+        let mut seen = BTreeSet::new();
+        keys.retain(|key| seen.insert(*key));
+        self.then(Operator::Aggregate { keys, calls })
+    }
+
+    /// A use of this table in which each column has the id that `rename` gives it.
+    pub(crate) fn reuse(&self, mut rename: impl FnMut(Id) -> Id) -> Self {
+        self.then(Operator::Reuse(self.fields().iter().map(|field| (field.id, rename(field.id))).collect()))
+    }
+}

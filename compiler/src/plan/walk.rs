@@ -1,0 +1,98 @@
+//! Going over a plan, in which an operator may be the input of several.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use super::{Id, Ids, Operator, Program, Rel};
+use crate::Table;
+
+/// Every operator once, each after its inputs.
+pub fn nodes<'a>(roots: impl IntoIterator<Item = &'a Rel>) -> Vec<Rel> {
+    nodes_down_to(roots, |_| false)
+}
+
+/// The same, but for the inputs of the operators at which to `stop`.
+pub(super) fn nodes_down_to<'a>(roots: impl IntoIterator<Item = &'a Rel>, stop: fn(&Rel) -> bool) -> Vec<Rel> {
+    let mut waiting: Vec<(&Rel, bool)> = roots.into_iter().map(|root| (root, false)).collect();
+    waiting.reverse();
+    let (mut seen, mut order) = (HashSet::new(), Vec::new());
+    while let Some((rel, inputs_done)) = waiting.pop() {
+        if inputs_done {
+            order.push(rel.clone());
+        } else if seen.insert(rel) {
+            waiting.push((rel, true));
+            waiting.extend(rel.inputs().iter().filter(|_| !stop(rel)).rev().map(|input| (input, false)));
+        }
+    }
+    order
+}
+
+/// Rewrites a plan from its scans up, and keeps what is shared shared.
+pub(crate) trait Rewrite: Sized {
+    /// `rewrite` sees each operator with its new inputs, and gives its replacement if it has one.
+    fn rewrite(&self, rewrite: impl FnMut(&Rel) -> Option<Rel>) -> Self;
+}
+
+fn rewritten(nodes: Vec<Rel>, mut rewrite: impl FnMut(&Rel) -> Option<Rel>) -> HashMap<Rel, Rel> {
+    let mut done: HashMap<Rel, Rel> = HashMap::new();
+    for old in nodes {
+        let rel = old.with_inputs(old.inputs().iter().map(|input| done[input].clone()).collect());
+        done.insert(old, rewrite(&rel).unwrap_or(rel));
+    }
+    done
+}
+
+impl Rewrite for Program {
+    fn rewrite(&self, rewrite: impl FnMut(&Rel) -> Option<Rel>) -> Self {
+        let done = rewritten(self.nodes(), rewrite);
+        self.map_roots(|root| done[root].clone())
+    }
+}
+
+impl Rewrite for Rel {
+    fn rewrite(&self, rewrite: impl FnMut(&Rel) -> Option<Rel>) -> Self {
+        rewritten(nodes([self]), rewrite)[self].clone()
+    }
+}
+
+impl Rel {
+    /// The tables that it is computed from.
+    pub fn tables(&self) -> Vec<Arc<Table>> {
+        let scanned = |rel: Rel| {
+            if let Operator::Scan { table, .. } = rel.operator() {
+                Some((table.name.clone(), table.clone()))
+            } else {
+                None
+            }
+        };
+        nodes([self]).into_iter().filter_map(scanned).collect::<BTreeMap<_, _>>().into_values().collect()
+    }
+
+    /// The parties whose data it is computed from.
+    pub(crate) fn owners(&self) -> BTreeSet<String> {
+        self.tables().iter().flat_map(|table| table.owners.clone()).collect()
+    }
+
+    /// The columns of enclosing queries that it reads, if it is a correlated subquery.
+    pub(crate) fn free_columns(&self) -> BTreeSet<Id> {
+        let free = |rel: &Rel| {
+            let read = rel.operator().expressions().into_iter().flat_map(|expr| expr.columns());
+            read.filter(|id| !rel.inputs().iter().any(|input| input.has(*id))).collect::<Vec<_>>()
+        };
+        nodes([self]).iter().flat_map(free).collect()
+    }
+
+    /// The same operators again. Each column gets the id that `renamed` has for it, or a new one that is added there.
+    pub(crate) fn copy(&self, ids: &mut Ids, renamed: &mut BTreeMap<Id, Id>) -> Self {
+        renamed.extend(self.free_columns().into_iter().map(|id| (id, id)));
+        self.copy_tree(&mut |id| *renamed.entry(id).or_insert_with(|| ids.like(id)))
+    }
+
+    fn copy_tree(&self, rename: &mut impl FnMut(Id) -> Id) -> Self {
+        let inputs = match self.operator() {
+            Operator::Reuse(_) => self.inputs().to_vec(),
+            _ => self.inputs().iter().map(|input| input.copy_tree(rename)).collect(),
+        };
+        Self::new(self.operator().rename(rename), inputs)
+    }
+}

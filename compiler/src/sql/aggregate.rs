@@ -1,0 +1,204 @@
+//! SQL's aggregates, made of counts, sums, minima and maxima.
+
+use conclave_exact::{Range, Rounding, power_of_ten};
+
+use super::Binder;
+use super::block::{Block, Grouping, Over, Pending};
+use super::coerce::{condition, decimal, rescale};
+use super::functions::Written;
+use super::numbers::{self, QUOTIENT_SCALE, number};
+use super::query::direction;
+use crate::error::{Result, refuse};
+use crate::plan::{Expr, Field, Fold, Frame, Ids, MAX_ROWS, Shape, SortKey, Window};
+use crate::{MAX_PRECISION, Type};
+
+pub(super) const NAMES: &[&str] = &[
+    "any_value",
+    "avg",
+    "bool_and",
+    "bool_or",
+    "count",
+    "every",
+    "max",
+    "median",
+    "min",
+    "percentile_cont",
+    "percentile_disc",
+    "stddev",
+    "stddev_pop",
+    "stddev_samp",
+    "sum",
+    "var_pop",
+    "var_samp",
+    "variance",
+];
+
+/// Gives the column that will hold a fold of some values, or of the rows.
+pub(super) type Folder<'a> = dyn FnMut(Fold, Option<&Expr>) -> Expr + 'a;
+
+/// An aggregate of `value`, or of the rows, whether over groups or over a window.
+pub(super) fn compose(name: &str, value: Option<Expr>, fold: &mut Folder) -> Result<Expr> {
+    let Some(value) = value else { return Ok(fold(Fold::Count, None)) };
+    let count = |value: &Expr, fold: &mut Folder| fold(Fold::Count, Some(value).filter(|value| value.shape().nullable));
+    Ok(match name {
+        "count" => fold(Fold::Count, Some(&value)),
+        "min" | "any_value" => fold(Fold::Min, Some(&value)),
+        "max" => fold(Fold::Max, Some(&value)),
+        "bool_and" | "every" => fold(Fold::Min, Some(&condition(value)?)),
+        "bool_or" => fold(Fold::Max, Some(&condition(value)?)),
+        "sum" => {
+            let value = number(value)?;
+            let ty = if matches!(value.ty(), Type::SmallInt | Type::Integer) {
+                Type::BigInt
+            } else {
+                decimal(value.ty().scale())
+            };
+            fold(Fold::Sum, Some(&value)).fit(ty)
+        }
+        "avg" => {
+            let value = number(value)?;
+            let mean = numbers::quotient(&fold(Fold::Sum, Some(&value)), &count(&value, fold));
+            mean.assume(rescale(&value, mean.ty().scale(), Rounding::Nearest).range().clone()).fit(mean.ty())
+        }
+        "stddev" | "stddev_samp" | "stddev_pop" | "variance" | "var_samp" | "var_pop" => {
+            numbers::spread(&number(value)?, !name.ends_with("_pop"), name.starts_with("stddev"), fold)
+        }
+        _ => refuse!("{name} cannot be used with OVER; compute it with GROUP BY, and join that to the rows"),
+    })
+}
+
+impl Grouping {
+    fn fold(&mut self, ids: &mut Ids, function: Fold, argument: Option<&Expr>) -> Expr {
+        if let Some(call) =
+            self.calls.iter().find(|call| call.function == function && call.argument.as_ref() == argument)
+        {
+            return call.result.expr();
+        }
+        let name = format!("{function:?}").to_lowercase()
+            + &format!("({})", argument.map_or("*".into(), |value| crate::explain::short_name(ids, value)));
+        let shape =
+            function.shape(argument.map_or(&Shape::of(Type::Boolean), Expr::shape), MAX_ROWS, !self.keys.is_empty());
+        let result = Field { id: ids.fresh(&name), shape };
+        self.calls.push(Pending { function, argument: argument.cloned(), result: result.clone() });
+        result.expr()
+    }
+
+    /// The column that has each of the values once in each group, and is NULL in the other rows.
+    fn once(&mut self, ids: &mut Ids, value: Expr) -> Expr {
+        let known = self.distinct.iter().find(|(known, _)| *known == value).map(|(_, once)| once.clone());
+        known
+            .unwrap_or_else(|| {
+                let once = Field {
+                    id: ids.fresh(&format!("distinct {}", crate::explain::short_name(ids, &value))),
+                    shape: value.shape().or_null(),
+                };
+                self.distinct.push((value, once.clone()));
+                once
+            })
+            .expr()
+    }
+}
+
+impl Binder<'_> {
+    /// The value that an aggregate takes from each row: NULL where its `FILTER` leaves the row out.
+    pub(super) fn aggregated(
+        &mut self,
+        block: &mut Block,
+        call: &Written,
+        value: Option<&sqlparser::ast::Expr>,
+    ) -> Result<Option<Expr>> {
+        let mut value = value.map(|value| self.expr(block, value)).transpose()?;
+        if let Some(filter) = &call.syntax.filter {
+            value = Some(condition(self.expr(block, filter)?)?.then(&value.unwrap_or(Expr::boolean(true))));
+        }
+        Ok(value)
+    }
+
+    pub(super) fn aggregate(&mut self, block: &mut Block, call: &Written) -> Result<Expr> {
+        if !block.allows_aggregates {
+            refuse!("an aggregate cannot stand in {}", block.clause);
+        }
+        // What the argument needs is computed on the rows, before they are grouped.
+        let mut grouping = block.grouping.take().unwrap_or_default();
+        let mut rows = Block {
+            steps: std::mem::take(&mut grouping.before),
+            ..Block::new(block.source.clone(), "another aggregate")
+        };
+        let result = self.aggregate_rows(&mut rows, &mut grouping, call)?;
+        block.grouping = Some(Grouping { before: rows.steps, ..grouping });
+        Ok(result)
+    }
+
+    fn aggregate_rows(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<Expr> {
+        let name = call.name.as_str();
+        let (value, percentile) = match (name, call.args.as_slice(), call.syntax.within_group.as_slice()) {
+            ("percentile_cont" | "percentile_disc", [fraction], [key]) if !call.distinct => {
+                (Some(&key.expr), Some((number(self.expr(rows, fraction)?)?, direction(&key.options)?.descending)))
+            }
+            ("percentile_cont" | "percentile_disc", ..) => {
+                refuse!("write it as {name}(0.9) WITHIN GROUP (ORDER BY column)")
+            }
+            ("median", [value], []) if !call.distinct => (Some(*value), Some((numbers::constant("0.5")?, false))),
+            ("median", ..) => {
+                refuse!("median takes one argument, and no DISTINCT; select the distinct values in a subquery")
+            }
+            ("count", [], []) => (None, None),
+            (_, [value], []) => (Some(*value), None),
+            _ => refuse!("{name} takes one argument, and no WITHIN GROUP"),
+        };
+        let mut value = self.aggregated(rows, call, value)?;
+        let columns = value.as_ref().map(Expr::columns).unwrap_or_default();
+        if !columns.is_empty() && columns.iter().all(|id| self.outer.iter().any(|outer| outer.rel.has(*id))) {
+            refuse!("an aggregate in a subquery must read that subquery's own columns; move it to the outer query");
+        }
+        if call.distinct && !matches!(name, "min" | "max") {
+            value = value.map(|value| grouping.once(self.ids, value));
+        }
+        match value.clone().zip(percentile) {
+            Some((value, (fraction, descending))) => {
+                self.percentile(rows, grouping, value, &fraction, descending, name == "percentile_disc")
+            }
+            None => compose(name, value, &mut |fold, value| grouping.fold(self.ids, fold, value)),
+        }
+    }
+
+    /// Numbers each group's values in order, and takes those at the wanted place.
+    fn percentile(
+        &mut self,
+        rows: &mut Block,
+        grouping: &mut Grouping,
+        value: Expr,
+        fraction: &Expr,
+        descending: bool,
+        discrete: bool,
+    ) -> Result<Expr> {
+        let places = fraction.ty().scale();
+        let one = Expr::integer(power_of_ten(places));
+        if !fraction.as_number().is_some_and(|fraction| Range::new(0, power_of_ten(places)).contains(fraction))
+            || places > 12
+        {
+            refuse!("a percentile is a constant from 0 to 1, with at most 12 digits");
+        }
+        let value = if discrete { value } else { number(value)? };
+        let over = Over {
+            partition: grouping.keys.clone(),
+            order: vec![SortKey { column: value.clone(), descending, nulls_first: false }],
+        };
+        let number = rows.window(self.ids, &over, Window::Fold(Fold::Count, Frame::Rows), None);
+        let count = rows.window(self.ids, &over, Window::Fold(Fold::Count, Frame::Partition), Some(&value));
+        if discrete {
+            let reached = number.times(&one).less(&count.times(fraction)).not().then(&value);
+            return Ok(grouping.fold(self.ids, if descending { Fold::Max } else { Fold::Min }, Some(&reached)));
+        }
+        // A value's weight falls from one to zero as its place gets a whole row away from the wanted one.
+        let from_zero = |count: &Expr| count.minus(&Expr::integer(1));
+        let distance = from_zero(&number).times(&one).minus(&from_zero(&count).times(fraction));
+        let weight =
+            one.minus(&Expr::new(crate::plan::Op::Abs, vec![distance], Type::BigInt)).greatest(&Expr::integer(0));
+        let total =
+            grouping.fold(self.ids, Fold::Sum, Some(&value.times(&weight.assume(Range::new(0, power_of_ten(places))))));
+        let exact = total.assume(value.times(&one).range().clone()).retype(decimal(value.ty().scale() + places));
+        let scale = exact.ty().scale().clamp(QUOTIENT_SCALE, MAX_PRECISION);
+        Ok(rescale(&exact, scale, Rounding::Nearest).fit(decimal(scale)))
+    }
+}

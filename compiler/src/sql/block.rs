@@ -1,0 +1,216 @@
+//! What one `SELECT` computes besides plain expressions. Its aggregates, subqueries and windows are noted as they are
+//! met, each standing in its expression as a column, and become operators at the end.
+
+use sqlparser::ast::NamedWindowDefinition;
+
+use super::decorrelate;
+use super::scope::Bound;
+use crate::Type;
+use crate::error::{Result, refuse};
+use crate::plan::{Call, Expr, Field, Fold, Frame, Id, Ids, JoinKind, MAX_ROWS, Operator, Rel, Shape, SortKey, Window};
+
+pub(super) struct Block {
+    pub source: Bound,
+    /// Where the expressions stand, for errors.
+    pub clause: &'static str,
+    pub allows_aggregates: bool,
+    pub allows_windows: bool,
+    pub windows: Vec<NamedWindowDefinition>,
+    /// What comes after the grouping, if there is one.
+    pub steps: Vec<Step>,
+    pub grouping: Option<Grouping>,
+}
+
+#[derive(Default)]
+pub(super) struct Grouping {
+    pub before: Vec<Step>,
+    pub keys: Vec<Expr>,
+    /// Each value that an aggregate takes `DISTINCT`, and the column that has it once in each group.
+    pub distinct: Vec<(Expr, Field)>,
+    pub calls: Vec<Pending<Fold>>,
+}
+
+/// A call whose argument is not yet a column.
+pub(super) struct Pending<F> {
+    pub function: F,
+    pub argument: Option<Expr>,
+    pub result: Field,
+}
+
+/// The `PARTITION BY` and `ORDER BY` of a window.
+#[derive(Clone, PartialEq)]
+pub(super) struct Over {
+    pub partition: Vec<Expr>,
+    pub order: Vec<SortKey<Expr>>,
+}
+
+pub(super) enum Step {
+    Filter(Expr),
+    Scalar { subquery: Rel, value: Id, result: Id },
+    Exists { subquery: Rel, condition: Expr, result: Id },
+    Window(Over, Vec<Pending<Window>>),
+}
+
+impl Block {
+    pub fn new(source: Bound, clause: &'static str) -> Self {
+        Self {
+            source,
+            clause,
+            allows_aggregates: false,
+            allows_windows: false,
+            windows: Vec::new(),
+            steps: Vec::new(),
+            grouping: None,
+        }
+    }
+
+    /// The column that will hold a window function. Functions over one window share a sort, and so one order of ties.
+    pub fn window(&mut self, ids: &mut Ids, over: &Over, function: Window, argument: Option<&Expr>) -> Expr {
+        note_window(&mut self.steps, ids, over, function, argument)
+    }
+
+    /// Builds the operators, and a column for each of the expressions.
+    pub fn finish(self, ids: &mut Ids, exprs: &[Expr]) -> Result<(Rel, Vec<Id>)> {
+        let mut builder = Builder { ids, rel: self.source.rel, grouped: None };
+        if let Some(grouping) = self.grouping {
+            builder.group(grouping)?;
+        }
+        builder.steps(self.steps)?;
+        let columns = exprs.iter().map(|expr| builder.hold(expr)).collect::<Result<_>>()?;
+        Ok((builder.rel, columns))
+    }
+}
+
+fn note_window(steps: &mut Vec<Step>, ids: &mut Ids, over: &Over, function: Window, argument: Option<&Expr>) -> Expr {
+    // The argument may come from any step but a window over the same rows.
+    let reads = |calls: &[Pending<Window>]| {
+        argument.is_some_and(|value| calls.iter().any(|call| value.columns().contains(&call.result.id)))
+    };
+    let open =
+        steps.iter().rposition(|step| !matches!(step, Step::Window(_, calls) if !reads(calls))).map_or(0, |at| at + 1);
+    let at = (open..steps.len())
+        .find(|&at| matches!(&steps[at], Step::Window(other, _) if other == over))
+        .unwrap_or_else(|| {
+            steps.push(Step::Window(over.clone(), Vec::new()));
+            steps.len() - 1
+        });
+    let Step::Window(_, calls) = &mut steps[at] else { unreachable!("this step was just found or added") };
+    if let Some(call) = calls.iter().find(|call| call.function == function && call.argument.as_ref() == argument) {
+        return call.result.expr();
+    }
+    let value = argument.map_or(Shape::of(Type::Boolean), |value| value.shape().clone());
+    let (name, shape) = match function {
+        Window::Rank | Window::DenseRank | Window::Fold(Fold::Count, _) if argument.is_none() => {
+            ("row_count", Shape::number(Type::BigInt, conclave_exact::Range::new(1, MAX_ROWS), false))
+        }
+        Window::Fold(fold, _) => ("running", fold.shape(&value, MAX_ROWS, true)),
+        Window::Shift(_) => ("shifted", value.or_null()),
+        _ => ("picked", value),
+    };
+    let result = Field { id: ids.fresh(name), shape };
+    calls.push(Pending { function, argument: argument.cloned(), result: result.clone() });
+    result.expr()
+}
+
+/// Numbers the rows of each partition from 1.
+pub(super) fn number_rows(rel: &mut Rel, ids: &mut Ids, partition: Vec<Id>, order: Vec<SortKey>) -> Expr {
+    let shape = Shape::number(Type::BigInt, conclave_exact::Range::new(1, MAX_ROWS), false);
+    let result = Field { id: ids.fresh("row_number"), shape };
+    let calls = vec![Call { function: Window::Fold(Fold::Count, Frame::Rows), argument: None, result: result.clone() }];
+    *rel = rel.then(Operator::Window { partition, order, calls });
+    result.expr()
+}
+
+struct Builder<'a> {
+    ids: &'a mut Ids,
+    rel: Rel,
+    /// Once the rows are grouped: the rows as they were, and the column of each key.
+    grouped: Option<(Rel, Vec<(Expr, Field)>)>,
+}
+
+impl Builder<'_> {
+    /// An expression in terms of the groups, if there are any.
+    fn resolve(&self, expr: &Expr) -> Result<Expr> {
+        let Some((_, keys)) = &self.grouped else { return Ok(expr.clone()) };
+        let key = |part: &Expr| {
+            keys.iter().find(|(key, _)| key == part && !key.columns().is_empty()).map(|(_, field)| field.expr())
+        };
+        let expr = expr.replace(&mut |part| key(part));
+        self.check_grouped(expr.columns())?;
+        Ok(expr)
+    }
+
+    fn check_grouped(&self, columns: impl IntoIterator<Item = Id>) -> Result<()> {
+        let Some((rows, _)) = &self.grouped else { return Ok(()) };
+        match columns.into_iter().find(|id| rows.has(*id) && !self.rel.has(*id)) {
+            Some(id) => {
+                refuse!("`{}` differs within a group; add it to GROUP BY, or put it in an aggregate", self.ids.name(id))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn hold(&mut self, expr: &Expr) -> Result<Id> {
+        let expr = self.resolve(expr)?;
+        Ok(self.rel.hold(self.ids, &expr).id)
+    }
+
+    fn calls<F>(&mut self, calls: Vec<Pending<F>>) -> Result<Vec<Call<F>>> {
+        let call = |Pending { function, argument, result }| {
+            Ok(Call { function, argument: argument.map(|value| self.hold(&value)).transpose()?, result })
+        };
+        calls.into_iter().map(call).collect()
+    }
+
+    fn steps(&mut self, steps: Vec<Step>) -> Result<()> {
+        for step in steps {
+            self.rel = match step {
+                Step::Filter(condition) => self.rel.filter(self.resolve(&condition)?),
+                Step::Scalar { subquery, value, result } => {
+                    self.check_grouped(subquery.free_columns())?;
+                    decorrelate::attach_scalar(self.ids, self.rel.clone(), &subquery, value, result)
+                }
+                Step::Exists { subquery, condition, result } => {
+                    self.check_grouped(subquery.free_columns())?;
+                    let condition = self.resolve(&condition)?;
+                    decorrelate::join(self.ids, self.rel.clone(), JoinKind::Mark(result), &subquery, condition)
+                }
+                Step::Window(over, calls) => {
+                    let partition = over.partition.iter().map(|key| self.hold(key)).collect::<Result<_>>()?;
+                    let order =
+                        over.order.iter().map(|key| Ok(key.on(self.hold(&key.column)?))).collect::<Result<_>>()?;
+                    let calls = self.calls(calls)?;
+                    self.rel.then(Operator::Window { partition, order, calls })
+                }
+            };
+        }
+        Ok(())
+    }
+
+    fn group(&mut self, Grouping { before, keys, distinct, calls }: Grouping) -> Result<()> {
+        self.steps(before)?;
+        let rows = self.rel.clone();
+        let keys: Vec<(Expr, Field)> =
+            keys.into_iter().map(|key| (key.clone(), self.rel.hold(self.ids, &key))).collect();
+        let columns: Vec<Id> = keys.iter().map(|(_, field)| field.id).collect();
+        for (value, once) in &distinct {
+            let value = self.rel.hold(self.ids, value);
+            let with_value = [columns.as_slice(), &[value.id]].concat();
+            let reads_only_it =
+                |call: &Pending<Fold>| call.argument.as_ref().is_some_and(|value| value.columns() == [once.id].into());
+            let definition = if distinct.len() == 1 && calls.iter().all(reads_only_it) {
+                self.rel = self.rel.aggregate(with_value, Vec::new());
+                value.expr()
+            } else {
+                number_rows(&mut self.rel, self.ids, with_value, Vec::new())
+                    .equals(&Expr::integer(1))
+                    .then(&value.expr())
+            };
+            self.rel = self.rel.map(vec![(once.id, definition)]);
+        }
+        let calls = self.calls(calls)?;
+        self.rel = self.rel.aggregate(columns, calls);
+        self.grouped = Some((rows, keys));
+        Ok(())
+    }
+}

@@ -1,0 +1,319 @@
+//! Expressions, from their syntax.
+
+use sqlparser::ast::{
+    self, BinaryOperator, CastKind, CeilFloorKind, DataType, DateTimeField, InTarget, TrimWhereField, UnaryOperator,
+    Value,
+};
+
+use super::block::Block;
+use super::coerce::{cast, comparable, compare, condition, target, unify};
+use super::dates::{self, Interval, is_moment};
+use super::functions::scalar;
+use super::numbers::{self, integer, number};
+use super::parse::unsupported;
+use super::scope::unknown_column;
+use super::select::chain;
+use super::{Binder, strings};
+use crate::Type;
+use crate::error::{Result, Spot, refuse};
+use crate::plan::{Expr, Op};
+
+/// The most operations in one expression, once SQL's are spelt out in the plan's.
+const MAX_SIZE: usize = 50_000;
+const MAX_DEPTH: usize = 500;
+
+#[derive(Clone)]
+pub(super) enum Operand {
+    Value(Expr),
+    Interval(Interval),
+}
+
+fn negate_if(negated: bool, value: Expr) -> Expr {
+    if negated { value.not() } else { value }
+}
+
+impl Binder<'_> {
+    pub(super) fn expr(&mut self, block: &mut Block, expr: &ast::Expr) -> Result<Expr> {
+        match self.operand(block, expr)? {
+            Operand::Value(value) => Ok(value),
+            Operand::Interval(_) => {
+                let error = crate::CompileError::unsupported(
+                    "an interval as a value",
+                    "use extract(epoch FROM …) for its seconds",
+                );
+                Err(error.at(|| self.spot_of(expr)))
+            }
+        }
+    }
+
+    pub(super) fn operand(&mut self, block: &mut Block, expr: &ast::Expr) -> Result<Operand> {
+        self.nested(expr, |binder| match binder.timed(block, expr)? {
+            Operand::Value(value) if value.size() > MAX_SIZE || value.depth() > MAX_DEPTH => {
+                refuse!("this expression has more than {MAX_SIZE} operations, or {MAX_DEPTH} in a row; name its parts with WITH")
+            }
+            operand => Ok(operand),
+        })
+    }
+
+    /// The expressions that may be intervals.
+    fn timed(&mut self, block: &mut Block, expr: &ast::Expr) -> Result<Operand> {
+        use ast::Expr::*;
+        let interval = |value: &Expr, unit: Option<&str>| match value.as_text() {
+            Some(text) => dates::Interval::parse(text, unit).map(Operand::Interval),
+            None => Ok(Operand::Interval(dates::Interval::parse("1", unit)?.times(&integer(value.clone())?))),
+        };
+        match expr {
+            Nested(inner) => self.operand(block, inner),
+            Interval(written) if written.last_field.is_none() => interval(
+                &self.expr(block, &written.value)?,
+                written.leading_field.as_ref().map(ToString::to_string).as_deref(),
+            ),
+            Cast { expr, data_type: DataType::Interval { fields: None, .. }, .. } if matches!(**expr, Value(_)) => {
+                interval(&self.expr(block, expr)?, None)
+            }
+            UnaryOp { op: UnaryOperator::Minus, expr } => Ok(match self.operand(block, expr)? {
+                Operand::Value(value) => Operand::Value(numbers::negate(&number(value)?)),
+                Operand::Interval(interval) => Operand::Interval(interval.times(&Expr::integer(-1))),
+            }),
+            BinaryOp { left, op, right }
+                if !matches!(op, BinaryOperator::And | BinaryOperator::Or) && !matches!(**left, Tuple(_)) =>
+            {
+                binary(self.operand(block, left)?, op, self.operand(block, right)?, self.spot_of(right))
+            }
+            _ => self.value(block, expr).map(Operand::Value),
+        }
+    }
+
+    fn value(&mut self, block: &mut Block, written: &ast::Expr) -> Result<Expr> {
+        use ast::Expr::*;
+        let truth =
+            |value: Expr, wanted: bool| Ok(Expr::test(Op::Identical, [condition(value)?, Expr::boolean(wanted)]));
+        Ok(match written {
+            Identifier(name) => self.column(block, None, name)?,
+            CompoundIdentifier(parts) if parts.len() == 2 => self.column(block, Some(&parts[0]), &parts[1])?,
+            Value(value) => constant(&value.value)?,
+            TypedString(typed) => {
+                let text = constant(&typed.value.value)?;
+                cast(&text, target(&typed.data_type, &text)?, Spot::default())?
+            }
+            Cast { kind: CastKind::Cast | CastKind::DoubleColon, expr, data_type, format: None } => {
+                let value = self.expr(block, expr)?;
+                cast(&value, target(data_type, &value)?, self.spot_of(expr))?
+            }
+            UnaryOp { op: UnaryOperator::Plus, expr } => number(self.expr(block, expr)?)?,
+            UnaryOp { op: UnaryOperator::Not, expr } => condition(self.expr(block, expr)?)?.not(),
+            BinaryOp { op: op @ (BinaryOperator::And | BinaryOperator::Or), .. } => {
+                let parts = chain(written, op)
+                    .into_iter()
+                    .map(|part| self.nested(part, |binder| condition(binder.expr(block, part)?)));
+                Expr::test(
+                    if *op == BinaryOperator::And { Op::And } else { Op::Or },
+                    parts.collect::<Result<Vec<_>>>()?,
+                )
+            }
+            BinaryOp { left, op: op @ (BinaryOperator::Eq | BinaryOperator::NotEq), right } => {
+                negate_if(*op == BinaryOperator::NotEq, rows_equal(&self.row(block, left)?, &self.row(block, right)?)?)
+            }
+            IsNull(value) | IsUnknown(value) => self.expr(block, value)?.is_null(),
+            IsNotNull(value) | IsNotUnknown(value) => self.expr(block, value)?.is_null().not(),
+            IsTrue(value) | IsFalse(value) => truth(self.expr(block, value)?, matches!(written, IsTrue(_)))?,
+            IsNotTrue(value) | IsNotFalse(value) => {
+                truth(self.expr(block, value)?, matches!(written, IsNotTrue(_)))?.not()
+            }
+            IsDistinctFrom(a, b) | IsNotDistinctFrom(a, b) => {
+                let same = Expr::test(Op::Identical, comparable([self.expr(block, a)?, self.expr(block, b)?])?);
+                negate_if(matches!(written, IsDistinctFrom(..)), same)
+            }
+            Between { expr, negated, low, high } => {
+                let value = self.operand(block, expr)?;
+                let mut side = |op, end| match binary(value.clone(), &op, self.operand(block, end)?, Spot::default())? {
+                    Operand::Value(test) => Ok(test),
+                    Operand::Interval(_) => Err(unsupported(written)),
+                };
+                negate_if(
+                    *negated,
+                    Expr::test(Op::And, [side(BinaryOperator::GtEq, low)?, side(BinaryOperator::LtEq, high)?]),
+                )
+            }
+            In { expr, target: InTarget::List(list), negated, .. } => {
+                let row = self.row(block, expr)?;
+                let tests =
+                    list.iter().map(|item| self.nested(item, |binder| rows_equal(&row, &binder.row(block, item)?)));
+                negate_if(*negated, Expr::test(Op::Or, tests.collect::<Result<Vec<_>>>()?))
+            }
+            In { expr, target: InTarget::Subquery(query), negated, .. } => {
+                negate_if(*negated, self.any(block, expr, &BinaryOperator::Eq, query, true)?)
+            }
+            AnyOp { left, compare_op, right, .. } | AllOp { left, compare_op, right } => {
+                self.quantified(block, left, compare_op, right, matches!(written, AllOp { .. }))?
+            }
+            Exists { subquery, negated } => negate_if(*negated, self.exists(block, subquery)?),
+            Subquery(query) => self.scalar_subquery(block, query)?,
+            Case { operand, conditions, else_result, .. } => {
+                self.case(block, operand.as_deref(), conditions, else_result.as_deref())?
+            }
+            Function(call) => self.function(block, call, self.spot(sqlparser::ast::Spanned::span(&call.name)))?,
+            Extract { field, expr, .. } => self.extract(block, field.to_string().trim_matches('\''), expr)?,
+            _ => self.keyword_function(block, written)?,
+        })
+    }
+
+    /// The functions that have syntax of their own.
+    fn keyword_function(&mut self, block: &mut Block, written: &ast::Expr) -> Result<Expr> {
+        use ast::Expr::*;
+        let spot = self.spot_of(written);
+        let mut bind = |expr: &ast::Expr| self.expr(block, expr);
+        match written {
+            Like { negated, any: false, expr, pattern, escape_char }
+            | ILike { negated, any: false, expr, pattern, escape_char } => {
+                let fold = |text: Expr| {
+                    if matches!(written, ILike { .. }) { strings::change_case(&text, false, spot) } else { text }
+                };
+                let (text, pattern) = (fold(strings::text(bind(expr)?)?), fold(strings::text(bind(pattern)?)?));
+                let escape = escape_char.as_deref().map_or(Ok(Expr::text("\\")), &mut bind).map(fold)?;
+                let Some(escape) = escape.as_text().filter(|escape| escape.chars().count() <= 1) else {
+                    refuse!("ESCAPE takes one constant character")
+                };
+                Ok(negate_if(*negated, strings::like(&text, &pattern, escape.chars().next(), spot)?))
+            }
+            Substring { expr, substring_from, substring_for, .. } => {
+                let text = strings::text(bind(expr)?)?;
+                strings::substring(
+                    &text,
+                    substring_from.as_deref().map(&mut bind).transpose()?,
+                    substring_for.as_deref().map(&mut bind).transpose()?,
+                )
+            }
+            Ceil { expr, field: CeilFloorKind::DateTimeField(DateTimeField::NoDateTime) } => {
+                scalar("ceil", vec![bind(expr)?], spot)
+            }
+            Floor { expr, field: CeilFloorKind::DateTimeField(DateTimeField::NoDateTime) } => {
+                scalar("floor", vec![bind(expr)?], spot)
+            }
+            Position { expr, r#in } => scalar("strpos", vec![bind(r#in)?, bind(expr)?], spot),
+            Trim { trim_where, trim_what, expr, trim_characters } => {
+                let name = match trim_where {
+                    Some(TrimWhereField::Leading) => "ltrim",
+                    Some(TrimWhereField::Trailing) => "rtrim",
+                    _ => "btrim",
+                };
+                let args = [&**expr].into_iter().chain(trim_what.as_deref()).chain(trim_characters.iter().flatten());
+                scalar(name, args.map(bind).collect::<Result<_>>()?, spot)
+            }
+            other => Err(unsupported(other)),
+        }
+    }
+
+    fn column(&self, block: &Block, table: Option<&ast::Ident>, name: &ast::Ident) -> Result<Expr> {
+        let scopes = || [&block.source].into_iter().chain(self.outer.iter().rev());
+        for scope in scopes() {
+            if let Some(position) = scope.position(table, name)? {
+                return Ok(scope.value(&scope.columns[position]));
+            }
+        }
+        Err(unknown_column(table, name, scopes()))
+    }
+
+    /// `(a, b)` as its parts, and anything else as one.
+    pub(super) fn row(&mut self, block: &mut Block, expr: &ast::Expr) -> Result<Vec<Expr>> {
+        let parts = if let ast::Expr::Tuple(parts) = expr { parts.as_slice() } else { std::slice::from_ref(expr) };
+        parts.iter().map(|part| self.expr(block, part)).collect()
+    }
+
+    fn case(
+        &mut self,
+        block: &mut Block,
+        subject: Option<&ast::Expr>,
+        arms: &[ast::CaseWhen],
+        otherwise: Option<&ast::Expr>,
+    ) -> Result<Expr> {
+        let subject = subject.map(|subject| self.expr(block, subject)).transpose()?;
+        let (mut tests, mut values) = (Vec::new(), Vec::new());
+        for arm in arms {
+            let test = self.expr(block, &arm.condition)?;
+            tests.push(
+                subject
+                    .as_ref()
+                    .map_or_else(|| condition(test.clone()), |subject| compare(subject, &BinaryOperator::Eq, &test))?,
+            );
+            values.push(self.expr(block, &arm.result)?);
+        }
+        values.push(otherwise.map_or(Ok(Expr::null(Type::Boolean)), |value| self.expr(block, value))?);
+        let (values, mut tests) = (unify(values)?, tests.into_iter());
+        let ty = values[0].ty();
+        Ok(Expr::new(
+            Op::Case,
+            values.into_iter().flat_map(|value| tests.next().into_iter().chain([value])).collect(),
+            ty,
+        ))
+    }
+}
+
+fn constant(value: &Value) -> Result<Expr> {
+    match value {
+        Value::Number(digits, _) => numbers::constant(digits),
+        Value::SingleQuotedString(text) | Value::EscapedStringLiteral(text) | Value::UnicodeStringLiteral(text) => {
+            strings::constant(text)
+        }
+        Value::DollarQuotedString(text) => strings::constant(&text.value),
+        Value::Boolean(value) => Ok(Expr::boolean(*value)),
+        Value::Null => Ok(Expr::null(Type::Boolean)),
+        other => Err(unsupported(other)),
+    }
+}
+
+/// Whether each pair is equal.
+pub(super) fn pairwise(a: &[Expr], operator: &BinaryOperator, b: &[Expr]) -> Result<Vec<Expr>> {
+    if a.len() != b.len() {
+        refuse!("this compares {} columns with {}; give both sides the same number", a.len(), b.len());
+    }
+    a.iter().zip(b).map(|(a, b)| compare(a, operator, b)).collect()
+}
+
+fn rows_equal(a: &[Expr], b: &[Expr]) -> Result<Expr> {
+    Ok(Expr::test(Op::And, pairwise(a, &BinaryOperator::Eq, b)?))
+}
+
+fn binary(a: Operand, operator: &BinaryOperator, b: Operand, spot: Spot) -> Result<Operand> {
+    use BinaryOperator::*;
+    use Operand::{Interval as Time, Value};
+    let minus = *operator == Minus;
+    let signed = |interval: Interval| if minus { interval.times(&Expr::integer(-1)) } else { interval };
+    let is_date = |value: &Expr| value.ty() == Type::Date;
+    Ok(Value(match (a, operator, b) {
+        (Time(a), Plus | Minus, Time(b)) => return Ok(Time(a.plus(&signed(b)))),
+        (Time(interval), Multiply, Value(factor)) | (Value(factor), Multiply, Time(interval)) => {
+            return Ok(Time(interval.times(&integer(factor)?)));
+        }
+        (Value(moment), Plus | Minus, Time(interval)) | (Time(interval), Plus, Value(moment)) => {
+            signed(interval).after(&dates::moment(moment)?)
+        }
+        (Time(a), _, Time(b)) => compare(&a.length(), operator, &b.length())?,
+        (Time(_), _, _) | (_, _, Time(_)) => {
+            refuse!("`{operator}` cannot take an interval here; use extract(epoch FROM …) for its seconds")
+        }
+        (Value(a), Minus, Value(b)) if is_moment(b.ty()) || is_moment(a.ty()) && b.as_text().is_some() => {
+            match comparable([a, b])? {
+                [a, b] if is_date(&a) => a.minus(&b).fit(Type::Integer),
+                [a, b] => return Ok(Time(Interval::between(&a, &b))),
+            }
+        }
+        (Value(date), Plus | Minus, Value(days)) if is_date(&date) => dates::add_days(&date, &integer(days)?, minus),
+        (Value(days), Plus, Value(date)) if is_date(&date) => dates::add_days(&date, &integer(days)?, false),
+        (Value(a), _, Value(b)) => match operator {
+            Plus | Minus => numbers::add(&number(a)?, &number(b)?, minus),
+            Multiply => numbers::multiply(&number(a)?, &number(b)?)?,
+            Divide => numbers::divide(&number(a)?, &number(b)?),
+            Modulo => numbers::remainder(&number(a)?, &number(b)?),
+            PGExp => scalar("power", vec![a, b], spot)?,
+            StringConcat => strings::concat(&strings::from_any(&a, spot), &strings::from_any(&b, spot))?,
+            PGRegexMatch | PGRegexNotMatch => {
+                negate_if(*operator == PGRegexNotMatch, scalar("regexp_like", vec![a, b], spot)?)
+            }
+            PGRegexIMatch | PGRegexNotIMatch => {
+                negate_if(*operator == PGRegexNotIMatch, scalar("regexp_like", vec![a, b, Expr::text("i")], spot)?)
+            }
+            _ => compare(&a, operator, &b)?,
+        },
+    }))
+}

@@ -1,0 +1,82 @@
+//! SQL to plan: resolves names, and types every expression by Conclave's rules.
+//!
+//! - `parse`, `scope`: the syntax tree, and what names mean.
+//! - `query`, `select`, `from`, `sets`, `pipe`: clauses. `block` collects what one `SELECT` has to compute.
+//! - `expr`, `functions`, `aggregate`, `window`, `subquery`: expressions, from their syntax.
+//! - `coerce`, `numbers`, `dates`, `strings`, `owner_only`: SQL's operations, in the plan's few.
+//! - `decorrelate`: subqueries as joins.
+
+mod aggregate;
+mod block;
+mod coerce;
+mod dates;
+mod decorrelate;
+mod expr;
+mod from;
+mod functions;
+mod numbers;
+mod owner_only;
+mod parse;
+mod pipe;
+mod query;
+mod scope;
+mod select;
+mod sets;
+mod strings;
+mod subquery;
+mod window;
+
+use sqlparser::ast::Ident;
+
+use self::scope::Bound;
+use crate::error::Result;
+use crate::plan::{Ids, Output, OutputColumn, Program};
+use crate::spec::Spec;
+
+/// The state of the translation of one output.
+struct Binder<'a> {
+    spec: &'a Spec,
+    ids: &'a mut Ids,
+    output: usize,
+    /// The `WITH` queries in sight, the innermost last.
+    named: Vec<(Ident, Bound)>,
+    /// The tables of the enclosing queries, the innermost last.
+    outer: Vec<Bound>,
+    /// How many expressions are being bound, one inside the other.
+    nesting: usize,
+}
+
+/// The query as if all data were in one database.
+pub(crate) fn bind(spec: &Spec, ids: &mut Ids) -> Result<Program> {
+    let mut outputs = Vec::new();
+    for (index, output) in spec.outputs.iter().enumerate() {
+        let mut binder = Binder { spec, ids, output: index, named: Vec::new(), outer: Vec::new(), nesting: 0 };
+        let bound = binder.result(&output.sql).map_err(|error| error.in_output(&output.name, &output.sql))?;
+        let column = |named: &scope::Named| OutputColumn {
+            name: named.name.clone(),
+            id: named.id,
+            ty: bound.rel.shape(named.id).ty,
+        };
+        let columns = bound.columns.iter().map(column).collect();
+        outputs.push(Output {
+            name: output.name.clone(),
+            to: output.to.clone(),
+            columns,
+            rel: bound.rel,
+            sender: None,
+        });
+    }
+    Ok(Program { outputs, uniques: Vec::new() })
+}
+
+impl Binder<'_> {
+    fn result(&mut self, sql: &str) -> Result<Bound> {
+        let mut bound = self.query(&*parse::parse(sql)?)?;
+        bound.columns.retain(|column| !column.hidden);
+        for column in &mut bound.columns {
+            let value = bound.rel.field(column.id).expr();
+            column.id = bound.rel.hold(self.ids, &value.fit(value.ty())).id;
+        }
+        Ok(bound.sorted())
+    }
+}

@@ -1,0 +1,172 @@
+//! Exact arithmetic.
+
+use conclave_exact::{BigInt, Range, Rounding, power_of_ten};
+use num_traits::{Signed, ToPrimitive};
+
+use super::coerce::{decimal, expect, rescale};
+use crate::error::{Result, refuse};
+use crate::plan::{Expr, Op, Shape};
+use crate::{MAX_PRECISION, Type, literal};
+
+/// The fewest fractional digits in a quotient.
+pub(super) const QUOTIENT_SCALE: u8 = 6;
+/// The most digits in any step on the way to a result.
+const WIDEST: u8 = 2 * MAX_PRECISION;
+
+pub(super) fn constant(text: &str) -> Result<Expr> {
+    let parsed = literal::parse_decimal(&text.replace('_', "")).filter(|(_, scale)| *scale <= MAX_PRECISION.into());
+    let typed = parsed.and_then(|(digits, scale)| {
+        let integers = if text.contains(['.', 'e', 'E']) { &[][..] } else { &[Type::Integer, Type::BigInt] };
+        let ty =
+            integers.iter().copied().chain([decimal(scale as u8)]).find(|ty| Shape::of(*ty).range.contains(&digits))?;
+        Some(Expr::constant(ty, digits))
+    });
+    typed.map_or_else(|| refuse!("`{text}` is not a number of up to {MAX_PRECISION} digits; correct or round it"), Ok)
+}
+
+pub(super) fn number(value: Expr) -> Result<Expr> {
+    value
+        .as_text()
+        .map_or_else(|| expect(value.clone(), Type::Integer, Type::is_number, "a number"), |text| constant(text.trim()))
+}
+
+pub(super) fn integer(value: Expr) -> Result<Expr> {
+    expect(value, Type::Integer, |ty| ty.is_number() && ty.scale() == 0, "a whole number")
+}
+
+/// A whole number that the plan is built around.
+pub(super) fn known(value: &Expr, what: &str, limit: i64) -> Result<i64> {
+    match integer(value.clone())?.as_number().and_then(BigInt::to_i64).filter(|value| (-limit..=limit).contains(value))
+    {
+        Some(value) => Ok(value),
+        None => refuse!("{what} must be a constant whole number of at most {limit}"),
+    }
+}
+
+/// The type of a sum or a product: the wider of two integer types, or else a decimal.
+fn result_type(a: &Expr, b: &Expr, scale: u8) -> Type {
+    let widest = [Type::BigInt, Type::Integer, Type::SmallInt].into_iter().find(|ty| [a.ty(), b.ty()].contains(ty));
+    widest.filter(|_| a.ty().is_integer() && b.ty().is_integer()).unwrap_or(decimal(scale))
+}
+
+/// Both on the finer one's scale, and the type of their sum.
+fn aligned(a: &Expr, b: &Expr) -> (Expr, Expr, Type) {
+    let scale = a.ty().scale().max(b.ty().scale());
+    let align = |value: &Expr| {
+        if value.ty().scale() == scale { value.clone() } else { rescale(value, scale, Rounding::Nearest) }
+    };
+    (align(a), align(b), result_type(a, b, scale))
+}
+
+pub(super) fn add(a: &Expr, b: &Expr, subtract: bool) -> Expr {
+    let (a, b, ty) = aligned(a, b);
+    if subtract { a.minus(&b) } else { a.plus(&b) }.fit(ty)
+}
+
+pub(super) fn negate(value: &Expr) -> Expr {
+    Expr::constant(value.ty(), 0).minus(value).fit(value.ty())
+}
+
+pub(super) fn multiply(a: &Expr, b: &Expr) -> Result<Expr> {
+    let scale = a.ty().scale() + b.ty().scale();
+    if scale > MAX_PRECISION {
+        refuse!(
+            "this product has {scale} fractional digits, and a decimal holds {MAX_PRECISION}; round a factor first"
+        );
+    }
+    Ok(a.times(b).fit(result_type(a, b, scale)))
+}
+
+/// `value · 10^places`, as a dividend. If that is past the widest step, so is the quotient past its type.
+pub(super) fn shift(value: &Expr, places: u8) -> Expr {
+    let limit = Range::around_zero(power_of_ten(WIDEST - places) - 1u8);
+    Expr::new(Op::Check(limit), vec![value.clone()], value.ty())
+        .times(&Expr::constant(decimal(places), power_of_ten(places)))
+}
+
+/// A quotient that may not fit its type.
+pub(super) fn quotient(a: &Expr, b: &Expr) -> Expr {
+    let scale = QUOTIENT_SCALE.max(a.ty().scale()).max(b.ty().scale());
+    shift(a, scale + b.ty().scale() - a.ty().scale()).over(b, Rounding::Nearest).retype(decimal(scale))
+}
+
+pub(super) fn divide(a: &Expr, b: &Expr) -> Expr {
+    let quotient = quotient(a, b);
+    quotient.fit(quotient.ty())
+}
+
+/// The remainder, which has the sign of the dividend.
+pub(super) fn remainder(a: &Expr, b: &Expr) -> Expr {
+    let (a, b, ty) = aligned(a, b);
+    let whole = a.over(&b, Rounding::TowardZero).times(&b).assume(a.range().with_zero());
+    let below_divisor = Range::around_zero((b.range().magnitude() - 1u8).max(BigInt::ZERO));
+    a.minus(&whole).assume(a.range().with_zero().within(&below_divisor)).fit(ty)
+}
+
+/// To `places` fractional digits, or to tens, hundreds and so on if that is negative.
+pub(super) fn round(value: &Expr, places: i64, rounding: Rounding) -> Expr {
+    if places >= 0 {
+        let unchanged = value.ty().is_integer() && places == 0;
+        return if unchanged {
+            value.clone()
+        } else {
+            rescale(value, places as u8, rounding).fit(decimal(places as u8))
+        };
+    }
+    let unit = |places: i64| Expr::constant(decimal(0), power_of_ten(places as u32));
+    value.over(&unit(i64::from(value.ty().scale()) - places), rounding).times(&unit(-places)).fit(decimal(0))
+}
+
+pub(super) fn sign(value: &Expr) -> Expr {
+    let zero = Expr::integer(0);
+    zero.less(value).retype(Type::Integer).minus(&value.less(&zero).retype(Type::Integer))
+}
+
+/// An exact power, if the exponent is a small whole constant and the result has few enough fractional digits.
+pub(super) fn power(base: &Expr, exponent: &Expr) -> Option<Expr> {
+    let count = exponent
+        .as_number()
+        .filter(|count| count.is_positive() && exponent.ty().scale() == 0)?
+        .to_u8()
+        .filter(|count| *count <= 16)?;
+    let base = base.retype(decimal(base.ty().scale()));
+    (1..count).try_fold(base.clone(), |product, _| multiply(&product, &base).ok())
+}
+
+pub(super) fn square_root(value: &Expr) -> Expr {
+    let scale = QUOTIENT_SCALE.max(value.ty().scale());
+    let square = Expr::new(Op::Check(Range::new(0, value.range().magnitude())), vec![value.clone()], value.ty());
+    let args = vec![shift(&square, 2 * scale - value.ty().scale()), Expr::integer(1)];
+    Expr::new(Op::RootOfRatio, args, decimal(scale)).fit(decimal(scale))
+}
+
+/// The variance or the standard deviation of a sample or a population, from `fold`s of the values.
+pub(super) fn spread(
+    value: &Expr,
+    sample: bool,
+    root: bool,
+    fold: &mut dyn FnMut(crate::plan::Fold, Option<&Expr>) -> Expr,
+) -> Expr {
+    use crate::plan::Fold::{Count, Sum};
+    let (given, scale) = (value.ty().scale(), QUOTIENT_SCALE.max(value.ty().scale()));
+    let wanted = if root { 2 * scale } else { scale };
+    let (up, down) = (wanted.saturating_sub(2 * given), (2 * given).saturating_sub(wanted));
+    // The widest step is the count, squared, times the square of a value, times 10^up.
+    let limit = Range::around_zero(power_of_ten((WIDEST - 20 - up) / 2));
+    let value = Expr::new(Op::Check(limit), vec![value.clone()], value.ty());
+    let (count, sum, squares) =
+        (fold(Count, Some(&value)), fold(Sum, Some(&value)), fold(Sum, Some(&value.times(&value))));
+    let excess = squares.times(&count).minus(&sum.times(&sum));
+    let excess = excess.assume(Range::new(0, excess.range().high().clone()));
+    let pairs = count.times(&count.minus(&Expr::integer(u8::from(sample))));
+    let pairs = pairs.assume(Range::new(0, pairs.range().high().clone()));
+    let scaled = |value: &Expr, places: u8| value.times(&Expr::constant(decimal(places), power_of_ten(places)));
+    let (dividend, divisor) = (scaled(&excess, up), scaled(&pairs, down));
+    let span = (value.range().high() - value.range().low()) * power_of_ten(scale - given);
+    let (op, most) = if root {
+        (Op::RootOfRatio, span)
+    } else {
+        (Op::Divide(Rounding::Nearest), span.pow(2) / power_of_ten(scale) + 1u8)
+    };
+    Expr::new(op, vec![dividend, divisor], decimal(scale)).assume(Range::new(0, most)).fit(decimal(scale))
+}

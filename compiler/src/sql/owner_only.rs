@@ -1,0 +1,124 @@
+//! The types of the functions that only an owner can compute.
+
+use conclave_exact::Range;
+
+use super::coerce::decimal;
+use super::numbers::{QUOTIENT_SCALE, integer, number};
+use super::strings::{bounded, measure, text};
+use crate::Type;
+use crate::error::{Result, Spot, refuse};
+use crate::plan::{Expr, Function, Op};
+
+/// What a function gives, and for text how long that can be.
+#[derive(Clone, Copy)]
+enum Gives {
+    Boolean,
+    /// A place in the first argument, or a count of its parts.
+    Count,
+    Integer,
+    Date,
+    Real,
+    /// No longer than the first argument.
+    Part,
+    /// The first argument, with the last put in at any or all of its places.
+    Grown,
+    /// As long as the second argument says.
+    Padded,
+    Repeated,
+    Fixed(u32, bool),
+}
+
+/// Each function's name, its arguments (`t`ext, `i`nteger, `n`umber; capitals may be left out) and its result.
+const FUNCTIONS: &[(&str, &str, Gives)] = &[
+    ("acos", "n", Gives::Real),
+    ("ascii", "t", Gives::Integer),
+    ("asin", "n", Gives::Real),
+    ("atan", "n", Gives::Real),
+    ("atan2", "nn", Gives::Real),
+    ("bit_length", "t", Gives::Integer),
+    ("btrim", "tT", Gives::Part),
+    ("cbrt", "n", Gives::Real),
+    ("chr", "i", Gives::Fixed(1, false)),
+    ("cos", "n", Gives::Real),
+    ("cosh", "n", Gives::Real),
+    ("degrees", "n", Gives::Real),
+    ("ends_with", "tt", Gives::Boolean),
+    ("exp", "n", Gives::Real),
+    ("gcd", "ii", Gives::Integer),
+    ("initcap", "t", Gives::Part),
+    ("lcm", "ii", Gives::Integer),
+    ("levenshtein", "tt", Gives::Integer),
+    ("ln", "n", Gives::Real),
+    ("log", "nN", Gives::Real),
+    ("log10", "n", Gives::Real),
+    ("log2", "n", Gives::Real),
+    ("lpad", "tiT", Gives::Padded),
+    ("ltrim", "tT", Gives::Part),
+    ("make_date", "iii", Gives::Date),
+    ("md5", "t", Gives::Fixed(32, true)),
+    ("octet_length", "t", Gives::Integer),
+    ("power", "nn", Gives::Real),
+    ("radians", "n", Gives::Real),
+    ("regexp_count", "tt", Gives::Count),
+    ("regexp_like", "ttT", Gives::Boolean),
+    ("regexp_replace", "tttT", Gives::Grown),
+    ("repeat", "ti", Gives::Repeated),
+    ("replace", "ttt", Gives::Grown),
+    ("reverse", "t", Gives::Part),
+    ("rpad", "tiT", Gives::Padded),
+    ("rtrim", "tT", Gives::Part),
+    ("sin", "n", Gives::Real),
+    ("sinh", "n", Gives::Real),
+    ("split_part", "tti", Gives::Part),
+    ("starts_with", "tt", Gives::Boolean),
+    ("strpos", "tt", Gives::Count),
+    ("tan", "n", Gives::Real),
+    ("tanh", "n", Gives::Real),
+    ("to_hex", "i", Gives::Fixed(16, true)),
+    ("translate", "ttt", Gives::Part),
+];
+
+pub(super) fn names() -> impl Iterator<Item = &'static str> {
+    FUNCTIONS.iter().map(|(name, ..)| *name)
+}
+
+/// A call of the function with this name, if there is one.
+pub(super) fn call(name: &str, args: Vec<Expr>, spot: Spot) -> Result<Option<Expr>> {
+    let Some(&(name, kinds, gives)) = FUNCTIONS.iter().find(|(known, ..)| *known == name) else { return Ok(None) };
+    let needed = kinds.chars().filter(char::is_ascii_lowercase).count();
+    if !(needed..=kinds.len()).contains(&args.len()) {
+        refuse!(
+            "{name} takes {needed} arguments{}, and has {}",
+            if needed < kinds.len() { " or one more" } else { "" },
+            args.len()
+        );
+    }
+    let typed = |(arg, kind): (Expr, char)| match kind.to_ascii_lowercase() {
+        't' => text(arg),
+        'i' => integer(arg),
+        _ => number(arg),
+    };
+    let args = args.into_iter().zip(kinds.chars()).map(typed).collect::<Result<Vec<_>>>()?;
+    let length = |at: usize| u64::from(measure(&args[at]).0);
+    let most = |at: usize| {
+        u64::try_from(args[at].range().high()).unwrap_or(if args[at].range().is_signed() { 0 } else { u64::MAX })
+    };
+    let ascii = args.iter().all(|arg| measure(arg).1);
+    let ty = match gives {
+        Gives::Boolean => Type::Boolean,
+        Gives::Count => Type::Integer,
+        Gives::Integer => Type::BigInt,
+        Gives::Date => Type::Date,
+        Gives::Real => decimal(args.iter().map(|arg| arg.ty().scale()).fold(QUOTIENT_SCALE, u8::max)),
+        Gives::Part => bounded(length(0), ascii)?,
+        Gives::Grown if name == "replace" => bounded(length(0) * length(2).max(1), ascii)?,
+        Gives::Grown => bounded((length(0) + (length(0) + 1) * length(2)).min(crate::MAX_LENGTH.into()), ascii)?,
+        Gives::Padded => bounded(most(1), ascii)?,
+        Gives::Repeated => bounded(length(0).saturating_mul(most(1)), ascii)?,
+        Gives::Fixed(length, ascii) => Type::Varchar { length, ascii },
+    };
+    let places = Range::new(0, length(0) + 1);
+    let function = if matches!(gives, Gives::Real) { Function::Real(name) } else { Function::Named(name) };
+    let call = Expr::new(Op::Call(function, spot), args, ty);
+    Ok(Some(if matches!(gives, Gives::Count) { call.assume(places) } else { call }))
+}

@@ -1,0 +1,292 @@
+//! `SELECT`, from `WHERE` to `ORDER BY`.
+
+use num_traits::ToPrimitive;
+use sqlparser::ast::{
+    self, BinaryOperator, Distinct, GroupByExpr, SelectFlavor, SelectItem, SelectItemQualifiedWildcardKind,
+};
+
+use super::Binder;
+use super::block::{Block, Grouping, Step, number_rows};
+use super::coerce::condition;
+use super::parse::{refuse_any, unsupported};
+use super::query::direction;
+use super::scope::{Bound, Named, means, name_of, simple, unknown_column};
+use crate::error::{Result, refuse};
+use crate::plan::{Expr, Op, SortKey};
+use crate::spec::MAX_COLUMNS;
+
+/// A column of the select list.
+pub(super) struct Item<'q> {
+    pub name: String,
+    pub value: Value<'q>,
+}
+
+#[derive(Clone)]
+pub(super) enum Value<'q> {
+    Written(&'q ast::Expr),
+    Bound(Expr),
+}
+
+/// What PostgreSQL calls a column that has no `AS`.
+pub(super) fn default_name(expr: &ast::Expr, source: &Bound) -> String {
+    let declared = |ident: &ast::Ident| {
+        source.columns.iter().find(|column| means(ident, &column.name)).map(|column| column.name.clone())
+    };
+    match expr {
+        ast::Expr::Identifier(name) => declared(name).unwrap_or_else(|| name_of(name)),
+        ast::Expr::CompoundIdentifier(parts) => parts.last().and_then(declared).unwrap_or_default(),
+        ast::Expr::Nested(inner) | ast::Expr::Cast { expr: inner, .. } => default_name(inner, source),
+        ast::Expr::Function(call) => call.name.to_string().to_lowercase(),
+        ast::Expr::Case { .. } => "case".into(),
+        ast::Expr::Extract { .. } => "extract".into(),
+        ast::Expr::Substring { .. } => "substring".into(),
+        ast::Expr::Exists { .. } => "exists".into(),
+        _ => "?column?".into(),
+    }
+}
+
+/// The operands of a chain of one operator, found without recursion.
+pub(super) fn chain<'q>(expr: &'q ast::Expr, operator: &BinaryOperator) -> Vec<&'q ast::Expr> {
+    let (mut operands, mut rest) = (Vec::new(), expr);
+    while let ast::Expr::BinaryOp { left, op, right } = rest
+        && op == operator
+    {
+        operands.push(&**right);
+        rest = left;
+    }
+    operands.into_iter().chain([rest]).rev().collect()
+}
+
+/// The position, from 0, that `GROUP BY 2` or `ORDER BY 2` means.
+fn ordinal(expr: &ast::Expr, count: usize) -> Result<Option<usize>> {
+    let ast::Expr::Value(ast::ValueWithSpan { value: ast::Value::Number(digits, _), .. }) = expr else {
+        return Ok(None);
+    };
+    match digits.parse::<i64>().ok().and_then(|at| at.to_usize()).filter(|at| (1..=count).contains(at)) {
+        Some(at) => Ok(Some(at - 1)),
+        None => refuse!("there is no column {digits} in the select list, which has {count}"),
+    }
+}
+
+impl Binder<'_> {
+    pub(super) fn select(&mut self, select: &ast::Select, order: &[ast::OrderByExpr]) -> Result<Bound> {
+        refuse_any(&[
+            (select.top.is_some(), "TOP"),
+            (select.into.is_some(), "SELECT INTO"),
+            (select.exclude.is_some(), "EXCLUDE"),
+            (!select.lateral_views.is_empty(), "LATERAL VIEW"),
+            (select.prewhere.is_some(), "PREWHERE"),
+            (!select.connect_by.is_empty(), "CONNECT BY"),
+            (
+                !select.cluster_by.is_empty() || !select.distribute_by.is_empty() || !select.sort_by.is_empty(),
+                "CLUSTER, DISTRIBUTE or SORT BY",
+            ),
+            (select.value_table_mode.is_some(), "SELECT AS"),
+        ])?;
+        let mut source = self.from(&select.from)?;
+        if let Some(condition) = &select.selection {
+            source = self.filter(source, condition, "WHERE")?;
+        }
+        if select.flavor == SelectFlavor::FromFirstNoSelect && select.projection.is_empty() {
+            return self.order_by(source, order);
+        }
+        let mut items = self.items(&source, &select.projection)?;
+        let mut block = Block::new(source, "GROUP BY");
+        block.windows = select.named_window.clone();
+        match &select.group_by {
+            GroupByExpr::Expressions(keys, modifiers) if modifiers.is_empty() => {
+                self.group_by(&mut block, keys, &mut items)?
+            }
+            other => return Err(unsupported(other)),
+        }
+        (block.clause, block.allows_aggregates) = ("HAVING", true);
+        if let Some(having) = &select.having {
+            block.grouping.get_or_insert_default();
+            let condition = self.conjunction(&mut block, &chain(having, &BinaryOperator::And))?;
+            block.steps.push(Step::Filter(condition));
+        }
+        block.allows_windows = true;
+        let shown = self.bind_items(&mut block, items)?;
+        if let Some(qualify) = &select.qualify {
+            let condition = self.conjunction(&mut block, &[qualify])?;
+            block.steps.push(Step::Filter(condition));
+        }
+        let order = self.sort_keys(&mut block, order, &shown)?;
+        self.project(block, shown, order, select.distinct.as_ref())
+    }
+
+    /// Keeps the rows for which a condition holds. Its parts with no subquery come first, so that joins are joins by
+    /// the time that a subquery needs their rows.
+    pub(super) fn filter(&mut self, mut source: Bound, condition: &ast::Expr, clause: &'static str) -> Result<Bound> {
+        let mut block = Block::new(source.clone(), clause);
+        block.allows_windows = clause == "|> WHERE";
+        let parts = self.conjunction(&mut block, &chain(condition, &BinaryOperator::And))?.split(&Op::And);
+        let pending: Vec<_> = block
+            .steps
+            .iter()
+            .filter_map(|step| match step {
+                Step::Scalar { result, .. } | Step::Exists { result, .. } => Some(*result),
+                _ => None,
+            })
+            .collect();
+        let has_window = pending.len() < block.steps.len();
+        let (late, early): (Vec<_>, Vec<_>) =
+            parts.into_iter().partition(|part| has_window || part.columns().iter().any(|id| pending.contains(id)));
+        block.source.rel = source.rel.filter(Expr::test(Op::And, early));
+        block.steps.push(Step::Filter(Expr::test(Op::And, late)));
+        source.rel = block.finish(self.ids, &[])?.0;
+        Ok(source)
+    }
+
+    /// Conditions of which it only matters whether all are true.
+    pub(super) fn conjunction(&mut self, block: &mut Block, parts: &[&ast::Expr]) -> Result<Expr> {
+        let mut bind = |part: &&ast::Expr| {
+            self.nested(part, |binder| match part {
+                ast::Expr::In { expr, target: ast::InTarget::Subquery(query), negated: false, .. } => {
+                    binder.any(block, expr, &BinaryOperator::Eq, query, false)
+                }
+                _ => condition(binder.expr(block, part)?),
+            })
+        };
+        Ok(Expr::test(Op::And, parts.iter().map(&mut bind).collect::<Result<Vec<_>>>()?))
+    }
+
+    /// The select list, with `*` spelt out.
+    pub(super) fn items<'q>(&mut self, source: &Bound, list: &'q [SelectItem]) -> Result<Vec<Item<'q>>> {
+        let mut items = Vec::new();
+        for item in list {
+            let (columns, options): (Vec<&Named>, _) = match item {
+                SelectItem::UnnamedExpr(expr) => {
+                    items.push(Item { name: default_name(expr, source), value: Value::Written(expr) });
+                    continue;
+                }
+                SelectItem::ExprWithAlias { expr, alias } => {
+                    items.push(Item { name: name_of(alias), value: Value::Written(expr) });
+                    continue;
+                }
+                SelectItem::Wildcard(options) => (source.visible().collect(), options),
+                SelectItem::QualifiedWildcard(SelectItemQualifiedWildcardKind::ObjectName(table), options) => {
+                    let table = simple(table)?;
+                    let columns: Vec<_> = source.columns.iter().filter(|column| column.is_in(table)).collect();
+                    if columns.is_empty() {
+                        return Err(
+                            unknown_column(Some(table), table, [source].into_iter()).at(|| self.spot(table.span))
+                        );
+                    }
+                    (columns, options)
+                }
+                other => return Err(unsupported(other)),
+            };
+            refuse_any(&[(!options.to_string().is_empty(), &item.to_string())])?;
+            items.extend(
+                columns
+                    .into_iter()
+                    .map(|column| Item { name: column.name.clone(), value: Value::Bound(source.value(column)) }),
+            );
+        }
+        if !(1..=2 * MAX_COLUMNS).contains(&items.len()) {
+            refuse!("a select list must have from 1 to {} columns, and this one has {}", 2 * MAX_COLUMNS, items.len());
+        }
+        Ok(items)
+    }
+
+    pub(super) fn bind_items(&mut self, block: &mut Block, items: Vec<Item>) -> Result<Vec<(String, Expr)>> {
+        items.into_iter().map(|item| Ok((item.name, self.bind_value(block, &item.value)?))).collect()
+    }
+
+    fn bind_value(&mut self, block: &mut Block, value: &Value) -> Result<Expr> {
+        match value {
+            Value::Written(expr) => self.expr(block, expr),
+            Value::Bound(expr) => Ok(expr.clone()),
+        }
+    }
+
+    /// Binds the keys, and with them the items of the select list that are keys.
+    pub(super) fn group_by(&mut self, block: &mut Block, written: &[ast::Expr], items: &mut [Item]) -> Result<()> {
+        if written.is_empty() {
+            return Ok(());
+        }
+        let mut keys = Vec::new();
+        for key in written
+            .iter()
+            .flat_map(|key| if let ast::Expr::Tuple(keys) = key { keys.as_slice() } else { std::slice::from_ref(key) })
+        {
+            let listed = match key {
+                ast::Expr::Identifier(name) if !block.source.visible().any(|column| means(name, &column.name)) => {
+                    items.iter().position(|item| means(name, &item.name))
+                }
+                _ => ordinal(key, items.len())?.or_else(|| {
+                    items.iter().position(|item| matches!(item.value, Value::Written(expr) if expr == key))
+                }),
+            };
+            let value = listed.map_or(Value::Written(key), |at| items[at].value.clone());
+            let key = self.bind_value(block, &value)?;
+            listed.into_iter().for_each(|at| items[at].value = Value::Bound(key.clone()));
+            keys.push(key);
+        }
+        block.grouping = Some(Grouping { keys, before: std::mem::take(&mut block.steps), ..Grouping::default() });
+        Ok(())
+    }
+
+    /// A position in the select list, one of its names, or an expression.
+    fn listed_or_written(&mut self, block: &mut Block, expr: &ast::Expr, shown: &[(String, Expr)]) -> Result<Expr> {
+        if let ast::Expr::Identifier(name) = expr {
+            let mut found = shown.iter().filter(|(shown, _)| means(name, shown)).map(|(_, value)| value);
+            match found.next() {
+                Some(first) if found.all(|other| other == first) => return Ok(first.clone()),
+                Some(_) => refuse!("`{name}` is the name of several columns of the select list; rename one with AS"),
+                None => {}
+            }
+        }
+        ordinal(expr, shown.len())?.map_or_else(|| self.expr(block, expr), |at| Ok(shown[at].1.clone()))
+    }
+
+    pub(super) fn sort_keys(
+        &mut self,
+        block: &mut Block,
+        items: &[ast::OrderByExpr],
+        shown: &[(String, Expr)],
+    ) -> Result<Vec<SortKey<Expr>>> {
+        let key = |item: &ast::OrderByExpr| {
+            self.nested(&item.expr, |binder| {
+                Ok(direction(&item.options)?.on(binder.listed_or_written(block, &item.expr, shown)?))
+            })
+        };
+        items.iter().map(key).collect()
+    }
+
+    /// The table of the select list. Without an order of its own it keeps that of its rows.
+    pub(super) fn project(
+        &mut self,
+        mut block: Block,
+        shown: Vec<(String, Expr)>,
+        order: Vec<SortKey<Expr>>,
+        distinct: Option<&Distinct>,
+    ) -> Result<Bound> {
+        let distinct_on = match distinct {
+            Some(Distinct::On(keys)) => {
+                keys.iter().map(|key| self.listed_or_written(&mut block, key, &shown)).collect::<Result<_>>()?
+            }
+            _ => Vec::new(),
+        };
+        let keeps_rows = block.grouping.is_none() && matches!(distinct, None | Some(Distinct::All));
+        let inherited = if keeps_rows && order.is_empty() { block.source.order.clone() } else { Vec::new() };
+        let exprs = shown.iter().map(|(_, value)| value).chain(order.iter().map(|key| &key.column)).chain(&distinct_on);
+        let (mut rel, ids) = block.finish(self.ids, &exprs.cloned().collect::<Vec<_>>())?;
+        let (columns, rest) = ids.split_at(shown.len());
+        let order: Vec<SortKey> = order.iter().zip(rest).map(|(key, id)| key.on(*id)).collect();
+        match distinct {
+            Some(Distinct::Distinct) if order.iter().any(|key| !columns.contains(&key.column)) => {
+                refuse!("with SELECT DISTINCT, ORDER BY can use only what is in the select list; add it there")
+            }
+            Some(Distinct::Distinct) => rel = rel.aggregate(columns.to_vec(), Vec::new()),
+            Some(Distinct::On(_)) => {
+                let number = number_rows(&mut rel, self.ids, rest[order.len()..].to_vec(), order.clone());
+                rel = rel.filter(number.equals(&Expr::integer(1)));
+            }
+            _ => {}
+        }
+        let columns = shown.into_iter().zip(columns).map(|((name, _), id)| Named::new(name, *id)).collect();
+        Ok(Bound { rel, columns, order: [order, inherited].concat() })
+    }
+}
