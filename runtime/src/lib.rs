@@ -1,9 +1,11 @@
 //! Runs one stage of a plan.
 //!
 //! - `source`: a party's files, as tables that keep their declaration.
+//! - `engine`: what a stage computes, in the clear or under MPC.
 //! - `results`: a recipient's results, as CSV files.
 //! - `fault`: a failure, split into what all may hear and what only this party may see.
 
+pub mod engine;
 mod fault;
 pub mod results;
 pub mod source;

@@ -1,0 +1,247 @@
+//! The plan's operators as DataFusion's. Each column is named after its id, and stored as its shape says.
+
+use std::sync::Arc;
+
+use arrow::array::UInt64Array;
+use arrow::datatypes::DataType;
+use conclave_compiler::Table;
+use conclave_compiler::plan::{
+    self, Call, Field, Fold, Frame, Id, Join, JoinKind, MAX_ROWS, Operator, Rel, Shape, SortKey, Window,
+};
+use datafusion::common::{Column, NullEquality, ScalarValue};
+use datafusion::functions_aggregate::{count::count_udaf, min_max::max_udaf, min_max::min_udaf, sum::sum_udaf};
+use datafusion::functions_window::lead_lag::{lag_udwf, lead_udwf};
+use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf};
+use datafusion::functions_window::rank::{dense_rank_udwf, rank_udwf};
+use datafusion::logical_expr::expr::WindowFunction;
+use datafusion::logical_expr::{
+    AggregateUDF, Expr, JoinType, LogicalPlanBuilder as Builder, SortExpr, WindowFrame, WindowFrameBound,
+    WindowFrameUnits, WindowFunctionDefinition, binary_expr, lit,
+};
+
+use super::expression::evaluate;
+use super::kernel::kernel;
+use super::numbers::{convert, outside, storage, storage_for};
+use super::{Clear, read};
+use crate::Fault;
+use crate::engine::{Result, check_failed};
+
+/// A random number for each row, which settles ties.
+const TIES: &str = "ties";
+
+pub(super) fn named(name: impl Into<String>) -> Expr {
+    Expr::Column(Column::new_unqualified(name))
+}
+
+pub(super) fn column(id: Id) -> Expr {
+    named(id.to_string())
+}
+
+fn converted(value: Expr, to: DataType) -> Expr {
+    kernel(vec![value], to.clone(), move |values, _| convert(&values[0], &to))
+}
+
+/// A column of `rel` in another storage.
+fn stored_as(rel: &Rel, id: Id, to: DataType) -> Expr {
+    if storage(rel.shape(id)) == to { column(id) } else { converted(column(id), to) }
+}
+
+fn computed(expr: &plan::Expr) -> Expr {
+    let (ids, expr) = (expr.columns(), expr.clone());
+    kernel(ids.iter().copied().map(column).collect(), storage(expr.shape()), move |values, rows| {
+        evaluate(&expr, ids.iter().copied().zip(values.iter().cloned()).collect(), rows)
+    })
+}
+
+/// The same rows with more columns.
+fn extended(rows: Builder, more: impl IntoIterator<Item = Expr>) -> Result<Builder> {
+    let all: Vec<Expr> = rows.schema().columns().into_iter().map(Expr::Column).chain(more).collect();
+    Ok(rows.project(all)?)
+}
+
+fn with_ties(rows: Builder) -> Result<Builder> {
+    let random = kernel(Vec::new(), DataType::UInt64, |_, rows| {
+        Ok(Arc::new(UInt64Array::from_iter_values(rand::random_iter().take(rows))))
+    });
+    extended(rows, [random.alias(TIES)])
+}
+
+fn sort_keys(keys: &[SortKey], ties: bool) -> Vec<SortExpr> {
+    keys.iter()
+        .map(|key| column(key.column).sort(!key.descending, key.nulls_first))
+        .chain(ties.then(|| named(TIES).sort(true, true)))
+        .collect()
+}
+
+/// A fold's function, and its argument in a storage that it cannot overflow.
+fn fold(input: &Rel, fold: Fold, argument: Option<Id>) -> (Arc<AggregateUDF>, Expr) {
+    let Some(id) = argument else { return (count_udaf(), lit(1i64)) };
+    let Shape { ty, range, .. } = input.shape(id);
+    let ordered = if ty.is_text() { column(id) } else { stored_as(input, id, storage_for(range)) };
+    match fold {
+        Fold::Count => (count_udaf(), column(id)),
+        Fold::Sum => (sum_udaf(), stored_as(input, id, storage_for(&range.sums(MAX_ROWS << 8)))),
+        Fold::Min => (min_udaf(), ordered),
+        Fold::Max => (max_udaf(), ordered),
+    }
+}
+
+/// A call's result in its storage. It is past its range only if a table is past the row limit.
+fn settled(Field { id, shape }: &Field) -> Expr {
+    let (shape, to) = (shape.clone(), storage(shape));
+    kernel(vec![column(*id)], to.clone(), move |values, _| {
+        let is_signed =
+            matches!(values[0].data_type(), DataType::Int64 | DataType::Decimal128(..) | DataType::Decimal256(..));
+        if is_signed && outside(&values[0], &shape.range)?.has_true() {
+            return Err(check_failed(format!("a table has more rows than its owners' {MAX_ROWS} in all")));
+        }
+        convert(&values[0], &to)
+    })
+}
+
+impl Clear {
+    pub(super) fn plan(&self, rel: &Rel) -> Result<Builder> {
+        let mut changed: Vec<(Id, Expr)> = Vec::new();
+        let rows = match rel.operator() {
+            _ if self.kept.contains_key(rel) => read(&self.kept[rel], None)?,
+            Operator::Unit => Builder::empty(true),
+            Operator::Scan { table, columns } => self.scan(table, columns)?,
+            Operator::Share(_) => return Err(Fault::internal("a share is in a local stage")),
+            Operator::Filter(condition) => self.plan(rel.input())?.filter(computed(condition))?,
+            Operator::Reuse(columns) => {
+                changed.extend(columns.iter().map(|(old, new)| (*new, column(*old))));
+                self.plan(rel.input())?
+            }
+            Operator::Map(definitions) => {
+                changed.extend(definitions.iter().map(|(id, expr)| (*id, computed(expr))));
+                self.plan(rel.input())?
+            }
+            Operator::Union(columns) => union(rel.inputs().iter().enumerate().map(|(at, input)| {
+                let columns = columns.iter().filter(|(id, _)| rel.has(*id));
+                Ok(self.plan(input)?.project(
+                    columns.map(|(id, from)| stored_as(input, from[at], storage(rel.shape(*id))).alias(id.to_string())),
+                )?)
+            }))?,
+            Operator::Join(join) => {
+                changed.extend(if let JoinKind::Mark(mark) = join.kind { Some((mark, named("mark"))) } else { None });
+                self.join(join, &rel.inputs()[0], &rel.inputs()[1])?
+            }
+            Operator::Aggregate { keys, calls } if keys.is_empty() && calls.is_empty() => Builder::empty(true),
+            Operator::Aggregate { keys, calls } => {
+                changed.extend(calls.iter().map(|call| (call.result.id, settled(&call.result))));
+                let folded = |call: &Call<Fold>| {
+                    let (function, argument) = fold(rel.input(), call.function, call.argument);
+                    function.call(vec![argument]).alias(call.result.id.to_string())
+                };
+                self.plan(rel.input())?.aggregate(keys.iter().copied().map(column), calls.iter().map(folded))?
+            }
+            Operator::Window { partition, order, calls } => {
+                changed.extend(calls.iter().map(|call| (call.result.id, settled(&call.result))));
+                calls.iter().try_fold(with_ties(self.plan(rel.input())?)?, |rows, call| {
+                    rows.window([window(rel.input(), partition, order, call)])
+                })?
+            }
+            Operator::Sort { limit: Some(0), .. } => self.plan(rel.input())?.filter(lit(false))?,
+            Operator::Sort { order, offset, limit } => {
+                let count = |count: u64| count.min(MAX_ROWS << 8) as usize;
+                let sorted = with_ties(self.plan(rel.input())?)?.sort(sort_keys(order, true))?;
+                if *offset == 0 && limit.is_none() { sorted } else { sorted.limit(count(*offset), limit.map(count))? }
+            }
+        };
+        let value = |field: &Field| {
+            changed.iter().find(|(id, _)| *id == field.id).map_or_else(|| column(field.id), |(_, value)| value.clone())
+        };
+        Ok(rows.project(rel.fields().iter().map(|field| value(field).alias(field.id.to_string())))?)
+    }
+
+    /// The rows of every owner whose tables this engine has.
+    pub(super) fn scan(&self, table: &Table, columns: &[(usize, Id)]) -> Result<Builder> {
+        union(self.sources.get(&table.name).into_iter().flatten().map(|(source, opened)| {
+            let positions = columns
+                .iter()
+                .map(|(position, _)| opened.iter().position(|opened| opened == position))
+                .collect::<Option<Vec<_>>>();
+            let rows =
+                read(source, Some(positions.ok_or_else(|| Fault::internal("a column that is read was not opened"))?))?;
+            let values = rows.schema().columns().into_iter().map(Expr::Column).zip(columns);
+            let stored = |position: usize| storage(&Shape::declared(&table.columns[position]));
+            Ok(rows.project(
+                values.map(|(value, (position, id))| converted(value, stored(*position)).alias(id.to_string())),
+            )?)
+        }))
+    }
+
+    fn join(&self, join: &Join, left: &Rel, right: &Rel) -> Result<Builder> {
+        let name = |side: usize, at: usize| format!("key{side}_{at}");
+        let keyed = |side: usize, rel: &Rel| {
+            let key = |(at, key): (usize, &plan::JoinKey)| {
+                let common = storage(&left.shape(key.left).hull(right.shape(key.right)));
+                stored_as(rel, [key.left, key.right][side], common).alias(name(side, at))
+            };
+            extended(self.plan(rel)?, join.keys.iter().enumerate().map(key))
+        };
+        // DataFusion has one rule for NULL in all of a join's keys.
+        let all_match = join.keys.iter().all(|key| key.nulls_match);
+        let (hashed, compared): (Vec<usize>, Vec<usize>) =
+            (0..join.keys.len()).partition(|&at| join.keys[at].nulls_match == all_match);
+        let same = |at: usize| {
+            binary_expr(named(name(0, at)), datafusion::logical_expr::Operator::IsNotDistinctFrom, named(name(1, at)))
+        };
+        let condition = compared
+            .into_iter()
+            .map(same)
+            .chain((!join.condition.is(true) || hashed.is_empty()).then(|| computed(&join.condition)));
+        let keys = |side: usize| hashed.iter().map(|&at| Column::new_unqualified(name(side, at))).collect::<Vec<_>>();
+        let kind = match join.kind {
+            JoinKind::Inner => JoinType::Inner,
+            JoinKind::Left => JoinType::Left,
+            JoinKind::Full => JoinType::Full,
+            JoinKind::Mark(_) => JoinType::LeftMark,
+        };
+        let nulls = if all_match { NullEquality::NullEqualsNull } else { NullEquality::NullEqualsNothing };
+        Ok(keyed(0, left)?.join_detailed(
+            keyed(1, right)?.build()?,
+            kind,
+            (keys(0), keys(1)),
+            condition.reduce(Expr::and),
+            nulls,
+        )?)
+    }
+}
+
+fn union(parts: impl Iterator<Item = Result<Builder>>) -> Result<Builder> {
+    let mut plans = parts.map(|part| Ok(Arc::new(part?.build()?))).collect::<Result<Vec<_>>>()?;
+    if plans.len() == 1 {
+        return Ok(Builder::new_from_arc(plans.remove(0)));
+    }
+    Ok(Builder::new(datafusion::logical_expr::LogicalPlan::Union(
+        datafusion::logical_expr::Union::try_new_with_loose_types(plans)?,
+    )))
+}
+
+fn window(input: &Rel, partition: &[Id], order: &[SortKey], call: &Call<Window>) -> Expr {
+    let value = || call.argument.map_or(lit(true), column);
+    let (function, args, frame): (WindowFunctionDefinition, _, _) = match call.function {
+        Window::Rank => (rank_udwf().into(), vec![], Frame::Peers),
+        Window::DenseRank => (dense_rank_udwf().into(), vec![], Frame::Peers),
+        Window::Shift(offset) => {
+            (if offset < 0 { lag_udwf() } else { lead_udwf() }.into(), vec![value(), lit(offset.abs())], Frame::Rows)
+        }
+        Window::First => (first_value_udwf().into(), vec![value()], Frame::Rows),
+        Window::Last(frame) => (last_value_udwf().into(), vec![value()], frame),
+        Window::Fold(function, frame) => {
+            let (function, argument) = fold(input, function, call.argument);
+            (function.into(), vec![argument], frame)
+        }
+    };
+    let (endless, mut window) = (ScalarValue::UInt64(None), WindowFunction::new(function, args));
+    let (units, end) = match frame {
+        Frame::Rows => (WindowFrameUnits::Rows, WindowFrameBound::CurrentRow),
+        Frame::Peers if !order.is_empty() => (WindowFrameUnits::Range, WindowFrameBound::CurrentRow),
+        Frame::Peers | Frame::Partition => (WindowFrameUnits::Rows, WindowFrameBound::Following(endless.clone())),
+    };
+    window.params.partition_by = partition.iter().copied().map(column).collect();
+    window.params.order_by = sort_keys(order, frame != Frame::Peers);
+    window.params.window_frame = WindowFrame::new_bounds(units, WindowFrameBound::Preceding(endless), end);
+    Expr::from(window).alias(call.result.id.to_string())
+}

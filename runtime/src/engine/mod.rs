@@ -1,0 +1,58 @@
+//! What each stage of a plan computes.
+//!
+//! - `clear`: operators and expressions in the clear, on DataFusion and Arrow.
+//! - `secure`: the same under MPC.
+//! - `coding`: values as the fixed-width numbers that MPC holds and a recipient is sent.
+//! - `folder`: the files by which a party's stages hand over.
+//! - `local`, `node`: the stages themselves.
+
+mod clear;
+mod coding;
+mod folder;
+mod local;
+mod node;
+mod secure;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use conclave_compiler::plan::Unique;
+use conclave_job::FailureKind;
+use datafusion::catalog::TableProvider;
+
+pub use self::local::{deliver, pooled, prepare};
+pub use self::node::compute;
+use crate::Fault;
+
+/// A party's tables by name, each with the columns that [`conclave_compiler::Plan::reads`] gives.
+pub type Tables = BTreeMap<String, Arc<dyn TableProvider>>;
+
+/// One result.
+pub struct Output {
+    pub name: String,
+    pub rows: RecordBatch,
+}
+
+type Result<T> = std::result::Result<T, Fault>;
+
+fn check_failed(message: impl Into<String>) -> Fault {
+    Fault::new(FailureKind::CheckFailed, message)
+}
+
+fn duplicate_message(unique: &Unique) -> String {
+    format!(
+        "a value of {} occurs twice, and the spec declares it unique; correct the data or the spec",
+        unique.names.join(", ")
+    )
+}
+
+impl From<conclave_mpc::Error> for Fault {
+    fn from(error: conclave_mpc::Error) -> Self {
+        match error {
+            conclave_mpc::Error::Link(error) => error.into(),
+            conclave_mpc::Error::TooLarge(message) => check_failed(message),
+            other => Self::new(FailureKind::Internal, other.to_string()),
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! The joint stage: who says what to whom, and when.
+//!
+//! 1. Each computing party says which attempt's pieces it has stored. If all three have the same, the rest is a resend.
+//! 2. Each owner says how many rows it shares, and shares them.
+//! 3. The three compute, open whether a check failed, store their pieces of the results, and wait until all have.
+//! 4. They tell the others how it ended, and send their pieces to the recipients.
+//!
+//! So no piece leaves before all three can send the same ones again, and one approval never gives two answers.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use bytes::Bytes;
+use conclave_compiler::Plan;
+use conclave_compiler::plan::Output;
+use conclave_job::FailureKind;
+use conclave_mpc::table::{MAX_ROWS, Released};
+use conclave_mpc::{Error, Link, Session};
+
+use super::folder::{Folder, Item};
+use super::local::ranges;
+use super::secure::{self, Inputs};
+use super::{Result, check_failed};
+use crate::Fault;
+
+/// How the computation ended, as told to those who did not compute. Any other number is that of a failed check.
+const DONE: u64 = u64::MAX;
+const TOO_LARGE: u64 = u64::MAX - 1;
+
+/// A party's links to all others in the stage.
+pub(super) struct Peers<'a> {
+    pub me: &'a str,
+    links: BTreeMap<String, Box<dyn Link>>,
+}
+
+impl Peers<'_> {
+    pub fn link(&mut self, party: &str) -> Result<&mut dyn Link> {
+        Ok(self.links.get_mut(party).ok_or_else(|| Fault::internal(format!("there is no link to {party}")))?.as_mut())
+    }
+
+    /// Takes a link out, for as long as something else needs it.
+    pub fn lend(&mut self, party: &str) -> Result<Box<dyn Link>> {
+        self.links.remove(party).ok_or_else(|| Fault::internal(format!("there is no link to {party}")))
+    }
+
+    pub fn give_back(&mut self, party: &str, link: Box<dyn Link>) {
+        self.links.insert(party.to_owned(), link);
+    }
+
+    fn send(&mut self, party: &str, number: u64) -> Result<()> {
+        Ok(self.link(party)?.send(Bytes::copy_from_slice(&number.to_le_bytes()))?)
+    }
+
+    fn receive(&mut self, party: &str) -> Result<u64> {
+        let mut bytes = [0; 8];
+        self.link(party)?.receive(&mut bytes)?;
+        Ok(u64::from_le_bytes(bytes))
+    }
+
+    fn tell_all(&mut self, number: u64) -> Result<()> {
+        self.links.keys().cloned().collect::<Vec<_>>().iter().try_for_each(|party| self.send(party, number))
+    }
+
+    /// Every party hears one number from each speaker. `own` gives this party's, where it is one.
+    pub fn announce(&mut self, speakers: &[&str], own: impl Fn(usize) -> u64) -> Result<Vec<u64>> {
+        let me = self.me;
+        (0..speakers.len()).filter(|&at| speakers[at] == me).try_for_each(|at| self.tell_all(own(at)))?;
+        speakers
+            .iter()
+            .enumerate()
+            .map(|(at, speaker)| if *speaker == me { Ok(own(at)) } else { self.receive(speaker) })
+            .collect()
+    }
+
+    /// A row count and a result, or a piece of one, of that many rows.
+    fn receive_result(&mut self, party: &str, output: &Output) -> Result<Vec<u8>> {
+        let rows = self.receive(party)?;
+        let size = 8 + result_size(rows, output)?;
+        let mut bytes = rows.to_le_bytes().to_vec();
+        // Memory is taken as the bytes come, not on the peer's word.
+        while bytes.len() < size {
+            let filled = bytes.len();
+            bytes.resize(size.min(filled + (16 << 20)), 0);
+            self.link(party)?.receive(&mut bytes[filled..])?;
+        }
+        Ok(bytes)
+    }
+}
+
+fn result_size(rows: u64, output: &Output) -> Result<usize> {
+    let size = usize::try_from(rows)
+        .ok()
+        .filter(|rows| *rows <= MAX_ROWS)
+        .and_then(|rows| Released::size(rows, &ranges(output)));
+    Ok(size.ok_or(Error::Protocol("a result has too many rows"))?)
+}
+
+/// Plays a party's part, over a link to each other party of the stage. Returns how many rounds that took.
+pub fn compute(plan: &Plan, party: &str, links: BTreeMap<String, Box<dyn Link>>, run_dir: &Path) -> Result<u64> {
+    let mut node = Node { plan, folder: Folder(run_dir), peers: Peers { me: party, links }, rounds: 1 };
+    let pieces = if plan.outline().compute.is_empty() { Bytes::new() } else { node.pieces()? };
+    node.send_results(pieces)?;
+    Ok(node.rounds)
+}
+
+struct Node<'a> {
+    plan: &'a Plan,
+    folder: Folder<'a>,
+    peers: Peers<'a>,
+    rounds: u64,
+}
+
+impl Node<'_> {
+    /// This party's pieces of all results, one after the other, or nothing if it does not compute.
+    fn pieces(&mut self) -> Result<Bytes> {
+        let computers: Vec<&str> = self.plan.outline().compute.iter().map(String::as_str).collect();
+        let mut stored =
+            if self.folder.path(Item::Pieces).try_exists()? { self.folder.read(Item::Pieces)? } else { vec![0; 8] };
+        let own = stored.first_chunk().map_or(0, |attempt| u64::from_le_bytes(*attempt));
+        let attempts = self.peers.announce(&computers, |_| own)?;
+        let index = computers.iter().position(|party| *party == self.peers.me);
+        if attempts.iter().any(|attempt| *attempt == 0 || *attempt != attempts[0]) {
+            if self.folder.path(Item::Released).try_exists()? {
+                return Err(Fault::new(
+                    FailureKind::Internal,
+                    "a computing party lost its pieces of a result that may have been opened; it is not computed twice",
+                ));
+            }
+            let attempt = rand::random::<u64>() | 1;
+            let attempt = self.peers.announce(&computers[..1], |_| attempt)?[0];
+            let inputs = Inputs::announce(self.plan, self.folder, &mut self.peers)?;
+            self.rounds += 4;
+            match index {
+                Some(index) => {
+                    stored = [&attempt.to_le_bytes()[..], &self.evaluate(&computers, index, inputs)?].concat()
+                }
+                None => self.stand_by(&computers, inputs)?,
+            }
+            if index.is_some() {
+                self.folder.write(Item::Pieces, &stored)?;
+            }
+            self.peers.announce(&computers, |_| attempt)?;
+        }
+        if index.is_some() {
+            self.folder.write(Item::Released, &[])?;
+        }
+        Ok(Bytes::from(stored).split_off(8))
+    }
+
+    fn evaluate(&mut self, computers: &[&str], index: usize, inputs: Inputs) -> Result<Vec<u8>> {
+        let (previous, next) = (computers[(index + 2) % 3], computers[(index + 1) % 3]);
+        let mut session = Session::start(index, self.peers.lend(previous)?, self.peers.lend(next)?)?;
+        let outcome = secure::evaluate(self.plan, &mut session, inputs, &mut self.peers);
+        // Only the links to those who do not compute are here now.
+        match &outcome {
+            Ok(Ok(_)) if index == 0 => self.peers.tell_all(DONE)?,
+            Ok(Err(check)) if index == 0 => self.peers.tell_all(*check as u64)?,
+            Err(fault) if index == 0 && fault.kind() == FailureKind::CheckFailed => self.peers.tell_all(TOO_LARGE)?,
+            _ => {}
+        }
+        self.rounds += session.rounds();
+        let (from_previous, from_next) = session.finish();
+        self.peers.give_back(previous, from_previous);
+        self.peers.give_back(next, from_next);
+        outcome?.map_err(|check| self.failed(check as u64))
+    }
+
+    fn stand_by(&mut self, computers: &[&str], inputs: Inputs) -> Result<()> {
+        inputs.give(computers, &mut self.peers)?;
+        match self.peers.receive(computers[0])? {
+            DONE => Ok(()),
+            TOO_LARGE => Err(check_failed(format!("a table under MPC is past a limit; {} has its name", computers[0]))),
+            check => Err(self.failed(check)),
+        }
+    }
+
+    fn failed(&self, check: u64) -> Fault {
+        let message = secure::checks(self.plan.program()).into_iter().nth(check as usize);
+        message.map_or_else(|| Error::Protocol("there is no such check").into(), check_failed)
+    }
+
+    fn send_results(&mut self, mut pieces: Bytes) -> Result<()> {
+        let me = self.peers.me;
+        for (number, output) in self.plan.program().outputs.iter().enumerate() {
+            let senders = output.sender.as_ref().map_or(self.plan.outline().compute.as_slice(), std::slice::from_ref);
+            let own = if !senders.iter().any(|sender| sender == me) {
+                Bytes::new()
+            } else if output.sender.is_some() {
+                self.folder.read(Item::Result(number))?.into()
+            } else {
+                let size =
+                    pieces.first_chunk().map(|rows| result_size(u64::from_le_bytes(*rows), output)).transpose()?;
+                pieces.split_to(
+                    8 + size
+                        .filter(|size| 8 + size <= pieces.len())
+                        .ok_or_else(|| Fault::internal("the stored pieces are cut short"))?,
+                )
+            };
+            for recipient in output.to.iter().filter(|recipient| *recipient != me && !own.is_empty()) {
+                self.peers.link(recipient)?.send(own.clone())?;
+            }
+            if output.to.iter().any(|recipient| recipient == me) {
+                let mut whole = own.to_vec();
+                for sender in senders.iter().filter(|sender| *sender != me) {
+                    whole = add_piece(whole, self.peers.receive_result(sender, output)?)?;
+                }
+                self.folder.write(Item::Result(number), &whole)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The XOR of two pieces, under their common row count.
+fn add_piece(so_far: Vec<u8>, mut piece: Vec<u8>) -> Result<Vec<u8>> {
+    if !so_far.is_empty() && so_far.get(..8) != piece.get(..8) {
+        return Err(Error::Protocol("the pieces of a result differ in size").into());
+    }
+    piece.iter_mut().zip(so_far).skip(8).for_each(|(piece, so_far)| *piece ^= so_far);
+    Ok(piece)
+}

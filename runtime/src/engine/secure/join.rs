@@ -1,0 +1,144 @@
+//! Joins under MPC: the matching pairs by the plan's method, and then the rows that have no partner.
+
+use conclave_compiler::plan::{Id, Join, JoinKind, Method, Rel};
+use conclave_mpc::table::{Column, Table};
+use conclave_mpc::{Bit, Number, circuit};
+
+use super::Interpreter;
+use super::inputs::check_product;
+use super::relation::{Cell, Labels, Relation, alike};
+use crate::engine::Result;
+
+/// One side of a join.
+struct Side {
+    /// With only the columns that the result or the condition reads.
+    rows: Relation,
+    keys: Table,
+}
+
+/// The pairs that match.
+struct Pairs {
+    rows: Relation,
+    /// For each side, which of its rows each pair has, if that is needed.
+    origins: [Option<Column>; 2],
+}
+
+impl Side {
+    /// The keys if they are wanted, the other columns, and last the rows' numbers if those are wanted.
+    fn table(&self, keys: bool, numbered: bool) -> Result<(Table, Labels)> {
+        let (mut table, labels) = self.rows.clone().split();
+        table.columns.splice(0..0, self.keys.columns.iter().filter(|_| keys).cloned());
+        table.columns.extend(numbered.then(|| Number::positions(table.rows)).transpose()?.map(Column::full));
+        Ok((table, labels))
+    }
+}
+
+impl Interpreter<'_> {
+    pub(super) fn join(&mut self, rel: &Rel, join: &Join, mut inputs: [Relation; 2]) -> Result<Relation> {
+        if join.method == Method::Product {
+            let [left, right] = [0, 1].map(|side| self.bound(&rel.inputs()[side]));
+            check_product(self.plan, rel, left as u64, right as u64)?;
+            let [a, b] = inputs;
+            inputs = [a.compact(self.s, left)?, b.compact(self.s, right)?];
+        }
+        let sides = self.sides(rel, join, inputs)?;
+        let wanted = [join.kind != JoinKind::Inner, join.kind == JoinKind::Full];
+        let asks = [Method::LookUpRight, Method::LookUpLeft].map(|method| method == join.method);
+        let plain = join.condition.is(true);
+        let numbered =
+            [wanted[0] && !asks[0] && !plain && join.method != Method::Product, wanted[1] && !asks[1] && !plain];
+        let pairs = self.pairs(join, &sides, numbered)?;
+
+        let mut has_partner = |side: usize| -> Result<Bit> {
+            let (own, other) = (&sides[side].keys, &sides[1 - side].keys);
+            Ok(match &pairs.origins[side] {
+                _ if asks[side] => pairs.rows.valid.clone(),
+                Some(origin) => {
+                    let numbers = own.with(vec![Column::full(Number::positions(own.rows)?)]);
+                    numbers.look_up(self.s, &pairs.rows.table(&[]).with(vec![origin.clone()]))?.valid
+                }
+                None if plain => own.look_up(self.s, other)?.valid,
+                None => circuit::any_row(self.s, &pairs.rows.valid, other.rows, own.rows)?,
+            })
+        };
+        let partnered = [0, 1].map(|side| wanted[side].then(|| has_partner(side)).transpose());
+        let [left, right] = partnered;
+        let (partnered, mut joined) = ([left?, right?], pairs.rows);
+        if let (JoinKind::Mark(mark), Some(partnered)) = (join.kind, &partnered[0]) {
+            let mut left = sides[0].rows.clone();
+            left.cells.insert(mark, Cell::number(Column::flag(left.rows, partnered)));
+            return Ok(left);
+        }
+        let mut lonely = Vec::new();
+        for (at, (side, partnered)) in sides.iter().zip(partnered).enumerate() {
+            let Some(partnered) = partnered else { continue };
+            if asks[at] {
+                // The pairs are this side's own rows, so those with no partner need only stay.
+                for (_, cell) in joined.cells.iter_mut().filter(|(id, _)| !side.rows.cells.contains_key(id)) {
+                    cell.column = cell.column.only_where(self.s, &partnered)?;
+                }
+                joined.valid = side.rows.valid.clone();
+            } else {
+                lonely.push(Relation {
+                    valid: circuit::and(self.s, &side.rows.valid, &!&partnered)?,
+                    ..side.rows.clone()
+                });
+            }
+        }
+        if lonely.is_empty() { Ok(joined) } else { Relation::stack(self.s, &[vec![joined], lonely].concat()) }
+    }
+
+    /// Gives both sides' keys one coding, and makes a NULL that matches NULL a value like any other.
+    fn sides(&mut self, rel: &Rel, join: &Join, inputs: [Relation; 2]) -> Result<[Side; 2]> {
+        let mut sides = inputs.map(|rows| Side { keys: rows.table(&[]), rows });
+        for key in &join.keys {
+            let (columns, _) = alike(self.s, &[sides[0].rows.cell(key.left), sides[1].rows.cell(key.right)])?;
+            for (side, column) in sides.iter_mut().zip(columns) {
+                if key.nulls_match {
+                    side.keys.columns.extend([
+                        Column::full(column.value.mask(self.s, &column.present)?),
+                        Column::flag(side.keys.rows, &column.present),
+                    ]);
+                } else {
+                    side.keys.columns.push(column);
+                }
+            }
+        }
+        let read = join.condition.columns();
+        sides.iter_mut().for_each(|side| side.rows.cells.retain(|id: &Id, _| rel.has(*id) || read.contains(id)));
+        Ok(sides)
+    }
+
+    fn pairs(&mut self, join: &Join, sides: &[Side; 2], numbered: [bool; 2]) -> Result<Pairs> {
+        let keys = sides[0].keys.columns.len();
+        let (left, left_labels) = sides[0].table(join.method != Method::LookUpRight, numbered[0])?;
+        let (right, right_labels) = sides[1].table(join.method != Method::LookUpLeft, numbered[1])?;
+        let left_width = left_labels.0.len() + usize::from(numbered[0]);
+        let mut table = match join.method {
+            Method::LookUpRight => {
+                let found = sides[0].keys.look_up(self.s, &right)?;
+                found.with([left.columns, found.columns.clone()].concat())
+            }
+            Method::LookUpLeft => {
+                let found = sides[1].keys.look_up(self.s, &left)?;
+                found.with([found.columns.clone(), right.columns].concat())
+            }
+            Method::Expand => left.matches(self.s, &right, keys)?.reveal_count_and_expand(self.s)?,
+            Method::Product => {
+                let mut all = left.product(self.s, right)?;
+                let right_keys: Vec<Column> = all.columns.drain(keys + left_width..2 * keys + left_width).collect();
+                for (a, b) in all.columns.drain(..keys).zip(right_keys) {
+                    let equal = a.value.equal(self.s, &b.value)?;
+                    all.valid = circuit::all(self.s, vec![all.valid, equal, a.present, b.present])?;
+                }
+                all
+            }
+        };
+        let right_origin = numbered[1].then(|| table.columns.remove(table.columns.len() - 1));
+        let left_origin = numbered[0].then(|| table.columns.remove(left_width - 1));
+        let mut rows = Labels([left_labels.0, right_labels.0].concat()).on(table);
+        let holds = self.holds(&rows, &join.condition)?;
+        rows.valid = circuit::and(self.s, &rows.valid, &holds)?;
+        Ok(Pairs { rows, origins: [left_origin, right_origin] })
+    }
+}

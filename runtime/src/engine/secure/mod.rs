@@ -1,0 +1,110 @@
+//! The MPC interpreter: runs the plan from its shares up.
+//!
+//! - `inputs`: sharing the owners' rows.
+//! - `relation`: a secret table whose columns have ids.
+//! - `expression`, `join`, `operator`: each part of a plan, in the engine's operations.
+
+mod expression;
+mod inputs;
+mod join;
+mod operator;
+mod relation;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use conclave_compiler::Plan;
+use conclave_compiler::plan::{Expr, Operator, Program, Rel, most_rows};
+use conclave_mpc::table::{Order, first_raised};
+use conclave_mpc::{Bit, Session, circuit};
+
+pub(super) use self::inputs::Inputs;
+use self::relation::Relation;
+use super::coding::Coding;
+use super::local::ranges;
+use super::node::Peers;
+use super::{Result, duplicate_message};
+
+/// What the run fails with if each of the checks under MPC does, in the order in which they are opened.
+pub(super) fn checks(program: &Program) -> Vec<String> {
+    let nodes = program.secure_nodes();
+    let parts = nodes.iter().flat_map(|rel| rel.operator().expressions()).flat_map(Expr::parts);
+    let uniques = program.uniques.iter().filter(|unique| unique.rel.is_share()).map(duplicate_message);
+    uniques.chain(parts.filter_map(Expr::failure).collect::<BTreeSet<_>>()).collect()
+}
+
+struct Interpreter<'a> {
+    plan: &'a Plan,
+    s: &'a mut Session,
+    /// For each check's message, the rows in which it failed. These stay secret until the end.
+    failed: BTreeMap<String, Vec<(Bit, usize)>>,
+    /// The most valid rows in each table so far.
+    bounds: HashMap<Rel, u64>,
+}
+
+/// This party's pieces of the results, each behind its row count, or else the number of the first check that failed.
+pub(super) fn evaluate(
+    plan: &Plan,
+    s: &mut Session,
+    inputs: Inputs,
+    peers: &mut Peers,
+) -> Result<std::result::Result<Vec<u8>, usize>> {
+    let (program, mut tables) = (plan.program(), inputs.share(s, peers)?);
+    let bounds = tables.iter().map(|(rel, table)| (rel.clone(), table.rows as u64)).collect();
+    let mut interpreter = Interpreter { plan, s, failed: BTreeMap::new(), bounds };
+    for unique in program.uniques.iter().filter(|unique| unique.rel.is_share()) {
+        let columns: Vec<_> = unique.rel.fields().iter().map(|field| field.id).collect();
+        let twice = tables[&unique.rel].table(&columns).has_duplicates(interpreter.s)?;
+        interpreter.failed.insert(duplicate_message(unique), vec![(twice, 1)]);
+    }
+    let nodes = program.secure_nodes();
+    let operators: Vec<&Rel> = nodes.iter().filter(|rel| !rel.is_share()).collect();
+    for (done, rel) in operators.iter().enumerate() {
+        let inputs: Vec<Relation> = rel.inputs().iter().map(|input| tables[input].clone()).collect();
+        let is_read_later = |table: &Rel| {
+            operators[done + 1..].iter().any(|later| later.inputs().contains(table))
+                || program.outputs.iter().any(|output| output.rel == *table)
+        };
+        tables.retain(|table, _| is_read_later(table));
+        tables.insert((*rel).clone(), interpreter.step(rel, inputs)?);
+    }
+    let Interpreter { s, failed, .. } = interpreter;
+    let mut flags = Vec::new();
+    for message in checks(program) {
+        let parts = failed.get(&message).map_or(&[][..], Vec::as_slice);
+        let all = Bit::stack(parts.iter().map(|(bit, rows)| (bit, *rows)));
+        flags.push(circuit::any_row(s, &all, parts.iter().map(|(_, rows)| rows).sum(), 1)?);
+    }
+    if let Some(check) = first_raised(s, &flags)? {
+        return Ok(Err(check));
+    }
+    let mut pieces = Vec::new();
+    for output in program.outputs.iter().filter(|output| output.sender.is_none()) {
+        let table = &tables[&output.rel];
+        let columns = output
+            .columns
+            .iter()
+            .map(|column| table.cell(column.id).recode(s, &Coding::of(output.rel.shape(column.id))));
+        let table = table.table(&[]).with(columns.collect::<Result<_>>()?);
+        let order = if let Operator::Sort { .. } = output.rel.operator() { Order::Sorted } else { Order::Random };
+        pieces.extend((table.rows as u64).to_le_bytes());
+        pieces.append(&mut table.seal(s, &ranges(output), order)?);
+    }
+    Ok(Ok(pieces))
+}
+
+impl Interpreter<'_> {
+    fn bound(&self, rel: &Rel) -> usize {
+        usize::try_from(most_rows(rel, &|rel| self.bounds.get(rel).copied())).unwrap_or(usize::MAX)
+    }
+
+    /// An operator's result: only the columns that are read, and not many more rows than can be valid.
+    fn step(&mut self, rel: &Rel, inputs: Vec<Relation>) -> Result<Relation> {
+        let (bound, mut result) = (self.bound(rel), self.operator(rel, inputs)?);
+        result.keep(rel.fields());
+        if bound <= result.rows / 2 {
+            result = result.compact(self.s, bound)?;
+        }
+        self.bounds.insert(rel.clone(), bound.min(result.rows) as u64);
+        Ok(result)
+    }
+}
