@@ -1,5 +1,6 @@
 //! Runs one stage of a plan.
 //!
+//! - `stage`: a job in, its stage run.
 //! - `source`: a party's files, as tables that keep their declaration.
 //! - `engine`: what a stage computes, in the clear or under MPC.
 //! - `results`: a recipient's results, as CSV files.
@@ -9,5 +10,6 @@ pub mod engine;
 mod fault;
 pub mod results;
 pub mod source;
+pub mod stage;
 
 pub use fault::{Fault, escape_controls};

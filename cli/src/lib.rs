@@ -1,1 +1,0 @@
-//! SQL across organisations that will not show each other their data.

@@ -1,0 +1,92 @@
+//! Finds each party's tables in the data folder: by its `party.yaml` if it has one, or else by their names.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use conclave_crds::{Ask, Local, PartyBinding, authorize, from_yaml};
+use conclave_job::TableSource;
+use conclave_runtime::source::is_data_suffix;
+
+use crate::exit::Stop;
+use crate::query::{Query, read_text, wrong_file};
+
+/// By party, then by table.
+pub type Sources = BTreeMap<String, BTreeMap<String, TableSource>>;
+
+/// The source of every table that the plan reads, once every party has allowed the query.
+pub fn find(query: &Query, data: &Path) -> Result<Sources, Stop> {
+    let parties = &query.spec.parties;
+    let bindings = parties.iter().map(|party| binding(query, party, &data.join(party)));
+    let mut sources = Sources::new();
+    for (party, local) in parties.iter().zip(bindings.collect::<Result<Vec<_>, _>>()?) {
+        let (folder, tables) = (data.join(party), sources.entry(party.clone()).or_default());
+        for (table, _) in query.plan.reads(party) {
+            let source = match local.as_ref().and_then(|local| local.table(&table.name)) {
+                Some(bound) => {
+                    let outside = || format!("the path of table `{}` leaves the party's folder", table.name);
+                    let path = bound.source.volume.path_under(&folder);
+                    let path = path.ok_or_else(|| wrong_file(&folder.join("party.yaml"), outside()))?;
+                    TableSource { path, csv: bound.csv.clone().unwrap_or_default() }
+                }
+                None => TableSource { path: by_name(party, &folder, &table.name)?, csv: Default::default() },
+            };
+            tables.insert(table.name.clone(), source);
+        }
+    }
+    Ok(sources)
+}
+
+/// The party's own binding, if it has one. It is an error if that does not allow the query.
+fn binding(query: &Query, party: &str, folder: &Path) -> Result<Option<Local>, Stop> {
+    // A broken link is a ceiling that cannot be read, not the absence of one.
+    let present = |name: &str| Some(folder.join(name)).filter(|path| path.symlink_metadata().is_ok());
+    let Some(path) = present("party.yaml") else {
+        let misnamed = present("party.yml").map(|path| wrong_file(&path, "rename this file to party.yaml"));
+        return misnamed.map_or(Ok(None), Err);
+    };
+    let binding: PartyBinding = from_yaml(&read_text(&path)?).map_err(|error| wrong_file(&path, error))?;
+    if binding.metadata.name.as_deref() != Some(party) {
+        return Err(wrong_file(&path, format_args!("`metadata.name` must be the party's name, {party}")));
+    }
+    let (Some(local), None) = (binding.spec.local, binding.spec.remote) else {
+        return Err(wrong_file(&path, "a party's own binding has `spec.local`, and no `spec.remote`"));
+    };
+    if let Some(twice) = local.tables.iter().find(|table| local.table(&table.name) != Some(table)) {
+        return Err(wrong_file(&path, format_args!("table `{}` is listed twice", twice.name)));
+    }
+    let reads = query.plan.reads(party).into_iter().map(|(table, columns)| {
+        (table.name.clone(), columns.iter().map(|&column| table.columns[column].name.clone()).collect())
+    });
+    let outline = query.plan.outline();
+    let ask =
+        Ask { party, spec: &query.spec, digest: &outline.digest, compute: &outline.compute, reads: reads.collect() };
+    authorize(&ask, &local).map_err(|refusal| wrong_file(&path, refusal))?;
+    Ok(Some(local))
+}
+
+/// The one file or folder in `folder` that is named after `table`.
+fn by_name(party: &str, folder: &Path, table: &str) -> Result<PathBuf, Stop> {
+    let entries = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = match entries {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
+        entries => entries.map_err(|error| Stop::failed(format_args!("{party}: {}: {error}", folder.display())))?,
+    };
+    paths.retain(|path| {
+        let suffix = path.file_name().and_then(|name| name.to_str()?.strip_prefix(table));
+        suffix.is_some_and(|suffix| is_data_suffix(suffix) || suffix.is_empty() && path.is_dir())
+    });
+    paths.sort();
+    match &paths[..] {
+        [path] => Ok(path.clone()),
+        [] => Err(Stop::failed(format_args!(
+            "{party} has no data for table `{table}`: there is no {}.csv, .tsv, .csv.gz or .parquet, nor such a folder",
+            folder.join(table).display()
+        ))),
+        [first, second, ..] => Err(Stop::failed(format_args!(
+            "{party} has table `{table}` twice, as {} and {}; remove one, or choose in party.yaml",
+            first.display(),
+            second.display()
+        ))),
+    }
+}

@@ -1,0 +1,126 @@
+//! `conclave run`: plays every party on this machine.
+//!
+//! `data` finds each party's files and holds the query against its `allow`. `jobs` says what each party does in a
+//! stage, and `processes` runs those. `stats` adds up the cost, and `outputs` hands over the results.
+
+mod data;
+mod jobs;
+mod outputs;
+mod processes;
+mod stats;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use anyhow::Context;
+use conclave_compiler::Role;
+use conclave_runtime::{Fault, engine, stage};
+use nix::sys::signal::Signal;
+use tokio::signal::unix::{SignalKind, signal};
+
+use self::data::Sources;
+use self::jobs::Scratch;
+use self::processes::Processes;
+use self::stats::RunStats;
+use crate::exit::Stop;
+use crate::print;
+use crate::query::{self, Query};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    query: query::Args,
+    /// The folder with a folder of tables for each party [default: data/ beside QUERY]
+    #[arg(long, value_name = "DIR")]
+    data: Option<PathBuf>,
+    /// Write DIR/<recipient>/<output>.csv, and print no tables
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Write the run's time, traffic and memory as JSON
+    #[arg(long, value_name = "FILE")]
+    stats: Option<PathBuf>,
+    /// Pool all the data and use no MPC, to try a query on made-up data
+    #[arg(long)]
+    cleartext: bool,
+}
+
+pub async fn run(args: Args) -> Result<(), Stop> {
+    let mut stats = RunStats::start();
+    let query = args.query.compile()?;
+    outputs::check_targets(args.out.as_deref(), args.stats.as_deref())?;
+    let data = args.data.clone().unwrap_or_else(|| args.query.path.with_file_name("data"));
+    let sources = data::find(&query, &data)?;
+
+    let interruption = interruption()?;
+    let scratch = Scratch::new().context("cannot make a temporary folder")?;
+    let mut processes = Processes::default();
+    let work = async {
+        if args.cleartext {
+            pooled(&query, &sources, &scratch).await?;
+        } else {
+            secure(&query, &sources, &scratch, &mut processes, &mut stats).await?;
+        }
+        let stats = args.stats.as_deref().map(|path| (path, stats.finish(&query.spec.parties)));
+        outputs::save(&query, &scratch, args.out.as_deref(), stats)?;
+        if args.out.is_none() {
+            outputs::print(&query, &scratch).await?;
+        }
+        Ok(())
+    };
+    let outcome = tokio::select! {
+        biased;
+        signal = interruption => Err(Stop::Interrupted(signal)),
+        outcome = work => outcome,
+    };
+    processes.end().await;
+    outcome
+}
+
+/// Runs the stages of each role side by side, so that a party has one process at a time.
+async fn secure(
+    query: &Query,
+    sources: &Sources,
+    scratch: &Scratch,
+    processes: &mut Processes,
+    stats: &mut RunStats,
+) -> Result<(), Stop> {
+    for role in [Role::Prepare, Role::Compute, Role::Deliver] {
+        let stages: Vec<_> = query.plan.outline().stages.iter().filter(|stage| stage.role == role).collect();
+        for stage in &stages {
+            print::note(format_args!("running {} at {}", stage.name, stage.parties.join(", ")));
+            for launch in jobs::of_stage(query, stage, sources, scratch)? {
+                processes.start(launch, scratch).context("cannot start a party's process")?;
+            }
+        }
+        let ended = processes.wait().await?;
+        stages.iter().for_each(|stage| stats.add(stage, &ended));
+    }
+    Ok(())
+}
+
+async fn pooled(query: &Query, sources: &Sources, scratch: &Scratch) -> Result<(), Stop> {
+    let private = |fault: Fault| Stop::failed(fault.private());
+    let mut tables = BTreeMap::new();
+    for (party, sources) in sources {
+        tables.insert(party.clone(), stage::open_tables(&query.plan, party, sources).map_err(private)?);
+    }
+    let results = engine::pooled(&query.plan, &tables).await.map_err(private)?;
+    for output in &query.spec.outputs {
+        for recipient in &output.to {
+            let result = results.iter().filter(|result| result.name == output.name);
+            stage::write_outputs(&scratch.results(recipient), result).map_err(private)?;
+        }
+    }
+    Ok(())
+}
+
+/// Takes over the signals that would end this process before it has cleaned up, and waits for one.
+fn interruption() -> std::io::Result<impl Future<Output = Signal>> {
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => Signal::SIGINT,
+            _ = terminate.recv() => Signal::SIGTERM,
+        }
+    })
+}

@@ -1,0 +1,123 @@
+//! Runs jobs as `conclave stage` processes, and finds which of them is to blame for a failure.
+
+use std::fs::{self, File};
+use std::os::fd::OwnedFd;
+use std::path::PathBuf;
+use std::process::{self, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, io};
+
+use conclave_job::{FailureKind, StageReport, Stats};
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use tokio::process::{Child, Command};
+use tokio::time::timeout;
+
+use super::jobs::{Launch, Scratch};
+use crate::exit::Stop;
+use crate::print;
+
+/// A lost link is the echo of another party's failure. That party has this long to report the cause.
+const ECHO: Duration = Duration::from_secs(5);
+
+#[derive(Default)]
+pub struct Processes(Vec<Process>);
+
+struct Process {
+    child: Child,
+    party: String,
+    stage: String,
+    started: Instant,
+    report: PathBuf,
+    log: PathBuf,
+}
+
+/// A process that succeeded.
+pub struct Ended {
+    pub party: String,
+    pub stage: String,
+    pub wall: Duration,
+    pub stats: Stats,
+}
+
+struct Failed {
+    kind: Option<FailureKind>,
+    message: String,
+}
+
+impl Processes {
+    pub fn start(&mut self, Launch { job, listener }: Launch, scratch: &Scratch) -> io::Result<()> {
+        let folder = scratch.party(&job.party);
+        let [job_file, report, log] = ["job.json", "report.json", "log"].map(|name| folder.join(name));
+        fs::write(&job_file, serde_json::to_vec(&job)?)?;
+        File::create(&report)?;
+        let child = Command::new(env::current_exe()?)
+            .arg("stage")
+            .args(["--job".as_ref(), job_file.as_os_str(), "--report".as_ref(), report.as_os_str()])
+            .args(["--launcher", &process::id().to_string()])
+            .env("TMPDIR", &folder)
+            .stdin(listener.map_or_else(Stdio::null, |listener| OwnedFd::from(listener).into()))
+            .stdout(Stdio::null())
+            .stderr(File::create(&log)?)
+            .kill_on_drop(true)
+            .spawn()?;
+        self.0.push(Process { child, party: job.party, stage: job.stage, started: Instant::now(), report, log });
+        Ok(())
+    }
+
+    /// Waits until all have succeeded, or one has failed. The others are then still running.
+    pub async fn wait(&mut self) -> Result<Vec<Ended>, Stop> {
+        let mut running: FuturesUnordered<_> = self.0.iter_mut().map(Process::wait).collect();
+        let mut ended = Vec::new();
+        while let Some(outcome) = running.next().await {
+            let mut failed = match outcome {
+                Ok(one) => {
+                    ended.push(one);
+                    continue;
+                }
+                Err(failed) => failed,
+            };
+            while failed.kind == Some(FailureKind::LinkLost)
+                && let Ok(Some(outcome)) = timeout(ECHO, running.next()).await
+            {
+                failed = outcome.err().filter(|other| other.kind != failed.kind).unwrap_or(failed);
+            }
+            return Err(Stop::failed(failed.message));
+        }
+        drop(running);
+        self.0.clear();
+        Ok(ended)
+    }
+
+    /// Kills those that are still running, and waits until they are gone.
+    pub async fn end(mut self) {
+        for process in &mut self.0 {
+            // This fails only for a process that has ended.
+            let _ = process.child.kill().await;
+        }
+    }
+}
+
+impl Process {
+    async fn wait(&mut self) -> Result<Ended, Failed> {
+        let status = self.child.wait().await;
+        let report = fs::read(&self.report).ok().and_then(|json| serde_json::from_slice::<StageReport>(&json).ok());
+        let log = String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).trim_end().to_owned();
+        let (party, stage) = (self.party.clone(), self.stage.clone());
+        match report {
+            Some(StageReport { failure: None, stats }) if status.as_ref().is_ok_and(ExitStatus::success) => {
+                log.lines().for_each(|line| print::note(format_args!("{party}: {line}")));
+                Ok(Ended { party, stage, wall: self.started.elapsed(), stats })
+            }
+            Some(StageReport { failure: Some(failure), .. }) => {
+                let cause = if log.is_empty() { &failure.message } else { log.strip_prefix("error: ").unwrap_or(&log) };
+                Err(Failed { kind: Some(failure.kind), message: format!("{party} failed in {stage}: {cause}") })
+            }
+            _ => {
+                let how = status.map_or_else(|error| error.to_string(), |status| status.to_string());
+                let message = format!("{party} failed in {stage}: its process ended with {how}\n{log}");
+                Err(Failed { kind: None, message: message.trim_end().to_owned() })
+            }
+        }
+    }
+}

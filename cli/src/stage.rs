@@ -1,0 +1,72 @@
+//! `conclave stage`: one party's process for one stage. The report is for all parties; standard error is its own.
+
+use std::net::TcpListener;
+use std::os::fd::AsFd;
+use std::os::unix::process::parent_id;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::time::Duration;
+use std::{fs, io, process, thread};
+
+use anyhow::Context;
+use conclave_job::{StageJob, StageReport, Stats};
+use conclave_runtime::Fault;
+use nix::sys::resource::{UsageWho, getrusage};
+use nix::sys::time::TimeValLike;
+
+use crate::exit::Stop;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The JSON file that says what to run
+    #[arg(long, value_name = "FILE")]
+    job: PathBuf,
+    /// Where to write how it ended
+    #[arg(long, value_name = "FILE")]
+    report: PathBuf,
+    /// The `conclave run` that started this process: end when it is gone, and take a listening socket from it as
+    /// standard input
+    #[arg(long, value_name = "PID")]
+    launcher: Option<u32>,
+}
+
+pub fn stage(args: &Args) -> Result<(), Stop> {
+    let mut stats = Stats::default();
+    let outcome = catch_unwind(AssertUnwindSafe(|| attempt(args, &mut stats)));
+    let outcome = outcome.unwrap_or_else(|_| Err(Fault::internal("the stage panicked")));
+    let report = StageReport { failure: outcome.as_ref().err().map(Fault::public), stats: with_usage(stats) };
+    let written = fs::write(&args.report, serde_json::to_vec(&report)?);
+    outcome.map_err(|fault| Stop::failed(fault.private()))?;
+    Ok(written.with_context(|| format!("cannot write {}", args.report.display()))?)
+}
+
+/// `stats` with the processor time and the memory that this process has used.
+fn with_usage(stats: Stats) -> Stats {
+    let Ok(usage) = getrusage(UsageWho::RUSAGE_SELF) else { return stats };
+    let unit = if cfg!(target_os = "macos") { 1 } else { 1024 };
+    let cpu_seconds = (usage.user_time() + usage.system_time()).num_microseconds() as f64 / 1e6;
+    Stats { cpu_seconds, peak_memory_bytes: usage.max_rss() as u64 * unit, ..stats }
+}
+
+fn attempt(args: &Args, stats: &mut Stats) -> Result<(), Fault> {
+    let unreadable = |error| Fault::internal(format_args!("{}: {error}", args.job.display()));
+    let job: StageJob = fs::read(&args.job).and_then(|json| Ok(serde_json::from_slice(&json)?)).map_err(unreadable)?;
+    let mut listener = None;
+    if let Some(launcher) = args.launcher {
+        let run_folder = job.run_folder.clone();
+        thread::spawn(move || end_with(launcher, run_folder));
+        if job.network.is_some() {
+            listener = Some(TcpListener::from(io::stdin().as_fd().try_clone_to_owned()?));
+        }
+    }
+    conclave_runtime::stage::run(&job, listener, stats)
+}
+
+/// A launcher that is killed cannot end its stages or remove their rows, so they do that themselves.
+fn end_with(launcher: u32, run_folder: PathBuf) {
+    while parent_id() == launcher {
+        thread::sleep(Duration::from_millis(200));
+    }
+    let _ = fs::remove_dir_all(run_folder);
+    process::exit(1);
+}

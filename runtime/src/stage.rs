@@ -1,0 +1,146 @@
+//! Runs the stage that a [`StageJob`] names. Pods and `conclave run` both come through here.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use conclave_compiler::{CompileError, Options, Plan, Role, STACK_BYTES, Stage, compile};
+use conclave_job::{FailureKind, Network, ResultTarget, StageJob, Stats, TableSource};
+use conclave_transport::{ConnectError, KeyError, Mesh, NodeKey, Peer};
+
+use crate::engine::{self, Output, Tables};
+use crate::results::{self, Drafts};
+use crate::{Fault, source};
+
+/// Runs `job`, and adds its traffic to `stats` whether or not it succeeds. A Compute stage takes calls on `listener`,
+/// or else binds the job's address.
+///
+/// This blocks, and belongs on a thread with [`STACK_BYTES`] of stack that runs no async tasks.
+pub fn run(job: &StageJob, listener: Option<TcpListener>, stats: &mut Stats) -> Result<(), Fault> {
+    let plan = agreed_plan(job)?;
+    let is_ours = |stage: &&Stage| stage.name == job.stage && stage.parties.contains(&job.party);
+    let stage = plan.outline().stages.iter().find(is_ours).ok_or_else(|| lacks("a stage of this party"))?;
+    fs::create_dir_all(&job.run_folder)?;
+    match stage.role {
+        Role::Prepare => {
+            let tables = open_tables(&plan, &job.party, &job.sources)?;
+            block_on(engine::prepare(&plan, &job.party, &tables, &job.run_folder))
+        }
+        Role::Compute => compute(job, &plan, stage, listener, stats),
+        Role::Deliver => block_on(deliver(job, &plan)),
+    }
+}
+
+/// Opens the tables that `party` reads in `plan`.
+pub fn open_tables(plan: &Plan, party: &str, sources: &BTreeMap<String, TableSource>) -> Result<Tables, Fault> {
+    let mut tables = Tables::new();
+    for (table, columns) in plan.reads(party) {
+        let source = sources.get(&table.name).ok_or_else(|| lacks("a table's source"))?;
+        tables.insert(table.name.clone(), source::open(table, &columns, source)?);
+    }
+    Ok(tables)
+}
+
+/// Writes each of `outputs` as `<output>.csv` in `folder`, and gives their names and paths.
+pub fn write_outputs<'a>(
+    folder: &Path,
+    outputs: impl IntoIterator<Item = &'a Output>,
+) -> Result<Vec<(String, PathBuf)>, Fault> {
+    let (mut drafts, mut files) = (Drafts::default(), Vec::new());
+    for output in outputs {
+        let path = results::path(folder, &output.name)?;
+        drafts.write(&path, |file| results::write(&output.rows, file))?;
+        files.push((output.name.clone(), path));
+    }
+    drafts.publish()?;
+    Ok(files)
+}
+
+fn agreed_plan(job: &StageJob) -> Result<Plan, Fault> {
+    let changed = || Fault::new(FailureKind::PlanChanged, "the query does not compile here to the agreed plan");
+    let refused = |error: CompileError| changed().with_detail(error);
+    let plan = compile(&job.spec, &Options::disabling(&job.disabled_rules).map_err(refused)?).map_err(refused)?;
+    let digest = &plan.outline().digest;
+    if *digest != job.digest {
+        return Err(changed().with_detail(format_args!("its digest is {digest}, not {}", job.digest)));
+    }
+    Ok(plan)
+}
+
+fn compute(
+    job: &StageJob,
+    plan: &Plan,
+    stage: &Stage,
+    listener: Option<TcpListener>,
+    stats: &mut Stats,
+) -> Result<(), Fault> {
+    let network = job.network.as_ref().ok_or_else(|| lacks("a network"))?;
+    let key = NodeKey::from_pem(&fs::read_to_string(&network.certificate)?, &fs::read_to_string(&network.key)?);
+    let others = stage.parties.iter().filter(|party| **party != job.party);
+    let peers = others.map(|party| peer(network, party)).collect::<Result<Vec<_>, _>>()?;
+    let listener = listener.map_or_else(|| TcpListener::bind(network.listen), Ok).map_err(ConnectError::from)?;
+    let patience = Duration::from_secs(job.spec.run.clone().unwrap_or_default().timeout_seconds().into());
+    let (mesh, links) = Mesh::connect(&job.party, &key.map_err(Fault::internal)?, listener, &peers, patience)?;
+
+    let outcome = engine::compute(plan, &job.party, links, &job.run_folder);
+    stats.bytes_sent += mesh.bytes_sent();
+    match outcome {
+        Ok(rounds) => {
+            stats.rounds += rounds;
+            Ok(mesh.close()?)
+        }
+        Err(fault) => {
+            mesh.abandon();
+            Err(fault)
+        }
+    }
+}
+
+fn peer(network: &Network, party: &str) -> Result<Peer, Fault> {
+    let peer = network.peers.iter().find(|peer| peer.party == party).ok_or_else(|| lacks("a peer"))?;
+    Ok(Peer {
+        party: peer.party.clone(),
+        address: peer.endpoint.clone(),
+        server_name: peer.server_name.clone(),
+        fingerprint: peer.fingerprint.parse().map_err(|error: KeyError| Fault::internal(error))?,
+    })
+}
+
+async fn deliver(job: &StageJob, plan: &Plan) -> Result<(), Fault> {
+    let target = job.results.as_ref().ok_or_else(|| lacks("a place for results"))?;
+    let outputs = engine::deliver(plan, &job.party, &job.run_folder).await?;
+    match target {
+        ResultTarget::Folder(folder) => write_outputs(folder, &outputs).map(drop),
+        ResultTarget::Store(upload) => {
+            let files = write_outputs(&job.run_folder.join("upload"), &outputs)?;
+            let failed = Fault::new(FailureKind::StorageFailed, "the results could not be stored");
+            upload.send(&files).await.map_err(|error| failed.with_detail(error))
+        }
+    }
+}
+
+/// After a failure, what is still being read is not waited for.
+fn block_on(work: impl Future<Output = Result<(), Fault>>) -> Result<(), Fault> {
+    let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build();
+    let runtime = runtime.map_err(Fault::internal)?;
+    let outcome = runtime.block_on(work);
+    runtime.shutdown_background();
+    outcome
+}
+
+fn lacks(what: &str) -> Fault {
+    Fault::internal(format_args!("the job lacks {what}"))
+}
+
+impl From<ConnectError> for Fault {
+    fn from(error: ConnectError) -> Self {
+        match &error {
+            ConnectError::Unreachable { peer, cause } => {
+                Self::new(FailureKind::LinkLost, format!("no link to {peer} could be made")).with_detail(cause)
+            }
+            _ => Self::internal(error),
+        }
+    }
+}
