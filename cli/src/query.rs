@@ -10,6 +10,7 @@ use encoding_rs::{Encoding, UTF_8};
 use crate::exit::Stop;
 
 #[derive(clap::Args)]
+#[group(id = "query")]
 pub struct Args {
     /// A YAML file with one ConclaveQuery
     #[arg(value_name = "QUERY")]
