@@ -1,1 +1,27 @@
-//! The Kubernetes controllers, the peer service and the gateway.
+//! All that a party runs in its cluster, apart from the stages themselves.
+//!
+//! - `decide` is the life of a query as a pure function. `query` is the controller that does the I/O around it.
+//! - `control` is the link between operators, and `notice` is what they tell each other over it.
+//! - `identity` is the party's certificate. `binding` is the PartyBinding controller, which keeps `control` current.
+//! - `operator` starts those, on the watches of `cache` and with the chart's `settings`.
+//! - [`gateway`] is the party's one open port. [`results`] is the results store, and [`client`] a user's way in.
+//! - `names` has every name that two of these, or one and the chart, must spell alike.
+
+mod accept;
+mod binding;
+mod cache;
+pub mod client;
+mod conditions;
+mod control;
+mod decide;
+pub mod gateway;
+mod identity;
+mod names;
+mod notice;
+mod operator;
+mod query;
+pub mod results;
+mod settings;
+
+pub use operator::run;
+pub use settings::Settings;

@@ -1,6 +1,11 @@
 //! The gRPC services between parties, generated from the `.proto` files beside this crate's manifest.
 //!
-//! [`node`] is the link between MPC nodes.
+//! [`node`] is the link between MPC nodes, and [`control`] the one between operators.
+
+/// The link between two parties' operators.
+pub mod control {
+    tonic::include_proto!("conclave.control.v1");
+}
 
 /// The link between two parties' MPC nodes.
 pub mod node {

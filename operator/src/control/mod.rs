@@ -1,0 +1,24 @@
+//! The link between operators: gRPC under mutual TLS, as `proto/control.proto` defines it.
+//!
+//! `trust` knows who is who. `server` tells peers this party's state, and `follow` keeps up with theirs.
+
+mod follow;
+mod server;
+#[cfg(test)]
+mod tests;
+mod trust;
+
+use std::time::Duration;
+
+pub use follow::Followers;
+pub use server::{Board, serve};
+pub use trust::Trust;
+
+/// The current [`Trust`]. There is none until the party has a usable identity.
+pub type CurrentTrust = tokio::sync::watch::Receiver<Option<std::sync::Arc<Trust>>>;
+
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+const PING_INTERVAL: Duration = Duration::from_secs(10);
+const PING_TIMEOUT: Duration = Duration::from_secs(20);
+/// In bytes, in either direction.
+const LARGEST_MESSAGE: usize = 64 << 10;

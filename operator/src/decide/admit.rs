@@ -1,0 +1,104 @@
+//! What a party checks by itself, before any peer hears of a query: the plan, its bindings and its policy.
+
+use std::path::Path;
+
+use conclave_compiler::{Disclosure, Outline, Stage};
+use conclave_crds::{Ask, DisclosureStatus, Local, Refusal, StageStatus, authorize, condition, reason};
+use serde::Serialize;
+
+use super::{Compiled, Draft, Stop};
+
+impl<'a> Draft<'a> {
+    pub(super) fn compile(&mut self) -> Result<&'a Compiled, Stop> {
+        let fail = |reason, message| Stop::Fail {
+            condition: condition::COMPILED,
+            failure: self.own_failure(None, reason),
+            message,
+        };
+        let plan = self.facts.compiled.as_ref().map_err(|error| fail(reason::INVALID_QUERY, error.clone()))?;
+        if self.status.plan_digest.as_ref() != Some(&plan.outline.digest) {
+            if self.status.agreement.is_some() {
+                let message = "the operator was upgraded and no longer makes the agreed plan; apply the query again";
+                return Err(fail(reason::PLAN_CHANGED, message.to_owned()));
+            }
+            self.show(&plan.outline);
+        }
+        self.set(condition::COMPILED, true, condition::COMPILED, "");
+        Ok(plan)
+    }
+
+    fn show(&mut self, outline: &Outline) {
+        let disclosure = |Disclosure { kind, to, columns, what, because }| DisclosureStatus {
+            kind: spelling(kind),
+            to,
+            columns,
+            what,
+            because,
+        };
+        let stage = |Stage { name, kind, parties, .. }| StageStatus {
+            name,
+            kind: spelling(kind),
+            parties,
+            attempt: 1,
+            ..StageStatus::default()
+        };
+        self.status.plan_digest = Some(outline.digest.clone());
+        self.status.plan_version = Some(outline.plan_version);
+        self.status.disclosures = outline.disclosures.iter().cloned().map(disclosure).collect();
+        self.status.stages = outline.stages.iter().cloned().map(stage).collect();
+    }
+
+    /// Runs on every step, so that a tightened `allow` or a removed peer stops a query that is under way.
+    pub(super) fn authorize(&mut self, plan: &Compiled) -> Result<(), Stop> {
+        let Some((reason, message)) = self.objection(plan) else {
+            self.set(condition::AUTHORIZED, true, condition::AUTHORIZED, "");
+            return Ok(());
+        };
+        // A refusal is final, lest a later, wider `allow` start a query that everyone has forgotten. A dry run starts
+        // nothing, and bindings may be applied after their query.
+        let (condition, agreed) = (condition::AUTHORIZED, self.status.agreement.is_some());
+        let may_change = reason == reason::BINDING_MISSING || (reason == reason::REFUSED && self.facts.run().suspend);
+        Err(if may_change && !agreed {
+            Stop::Wait { condition, reason, message }
+        } else {
+            Stop::Fail { condition, failure: self.own_failure(None, reason), message }
+        })
+    }
+
+    fn objection(&self, plan: &Compiled) -> Option<(&'static str, String)> {
+        let (facts, spec) = (self.facts, &self.facts.query.spec);
+        let party = facts.party;
+        if !facts.is_among(&spec.parties) {
+            return Some((reason::NOT_A_PARTY, format!("this namespace serves {party}, which is not in spec.parties")));
+        }
+        if facts.record.is_some() && self.status.agreement.is_none() {
+            let message = "a query of this name and plan has run before; to run it again, give it a new name";
+            return Some((reason::ALREADY_RAN, message.to_owned()));
+        }
+
+        let no_tables = Local::default();
+        let local = facts.local().unwrap_or(&no_tables);
+        let Outline { digest, compute, .. } = &plan.outline;
+        match authorize(&Ask { party, spec, digest, compute, reads: plan.reads.clone() }, local) {
+            Err(refusal @ Refusal::Unbound { .. }) => return Some((reason::BINDING_MISSING, refusal.to_string())),
+            Err(refusal) => return Some((reason::REFUSED, refusal.to_string())),
+            Ok(()) => {}
+        }
+        let mut sources = plan.reads.keys().filter_map(|table| local.table(table));
+        if let Some(table) = sources.find(|table| table.source.volume.path_under(Path::new("/")).is_none()) {
+            let message = format!("the path of table `{}` in the PartyBinding of {party} has a `..`", table.name);
+            return Some((reason::BINDING_MISSING, message));
+        }
+
+        let is_bound = |peer: &str| facts.bindings.get(peer).is_some_and(|binding| binding.remote.is_some());
+        let peer = facts.others(&spec.parties).into_iter().find(|peer| !is_bound(peer))?;
+        let message =
+            format!("{peer} has no remote PartyBinding here; apply what `conclave party export` prints there");
+        Some((reason::BINDING_MISSING, message))
+    }
+}
+
+/// How `conclave explain -o json` spells a kind.
+fn spelling(kind: impl Serialize) -> String {
+    serde_json::to_value(kind).ok().and_then(|value| value.as_str().map(str::to_owned)).unwrap_or_default()
+}

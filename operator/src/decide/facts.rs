@@ -1,0 +1,148 @@
+//! What goes into a decision, and what comes out.
+
+use std::collections::BTreeMap;
+
+use conclave_compiler::{Outline, Role};
+use conclave_crds::{BindingSpec, ConclaveQuery, Local, QueryStatus, RunSpec, StageStatus};
+use conclave_job::Failure;
+use k8s_openapi::jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use crate::Settings;
+use crate::notice::Notice;
+
+/// All that is known of one query at one party.
+pub struct Facts<'a> {
+    pub now: Timestamp,
+    pub party: &'a str,
+    pub settings: &'a Settings,
+    pub query: &'a ConclaveQuery,
+    /// The plan, or why the spec has none.
+    pub compiled: &'a Result<Compiled, String>,
+    /// By party.
+    pub bindings: &'a BTreeMap<String, BindingSpec>,
+    /// What each peer says now. One that cannot be reached is missing.
+    pub peers: &'a BTreeMap<String, Notice>,
+    /// This query's Jobs, and any pod that has outlived its Job.
+    pub pods: &'a BTreeMap<Slot, Pod>,
+    /// The fingerprints of the node keys that exist.
+    pub keys: &'a BTreeMap<Slot, String>,
+    /// The record of this name and digest.
+    pub record: Option<&'a Record>,
+}
+
+impl Facts<'_> {
+    pub fn name(&self) -> &str {
+        self.query.metadata.name.as_deref().unwrap_or_default()
+    }
+
+    pub fn uid(&self) -> &str {
+        self.query.metadata.uid.as_deref().unwrap_or_default()
+    }
+
+    pub fn run(&self) -> RunSpec {
+        self.query.spec.run.clone().unwrap_or_default()
+    }
+
+    pub fn local(&self) -> Option<&Local> {
+        self.bindings.get(self.party)?.local.as_ref()
+    }
+
+    pub fn is_among(&self, parties: &[String]) -> bool {
+        parties.iter().any(|party| party == self.party)
+    }
+
+    /// `parties` less this one.
+    pub fn others<'p>(&self, parties: &'p [String]) -> Vec<&'p String> {
+        parties.iter().filter(|party| *party != self.party).collect()
+    }
+}
+
+/// As much of a plan as an operator needs.
+#[derive(Debug, Clone)]
+pub struct Compiled {
+    pub outline: Outline,
+    /// The names of the columns that this party reads, by table.
+    pub reads: BTreeMap<String, Vec<String>>,
+}
+
+/// One attempt at one stage.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Slot {
+    pub stage: String,
+    pub attempt: u32,
+}
+
+impl Slot {
+    pub fn of(stage: &StageStatus) -> Self {
+        Self { stage: stage.name.clone(), attempt: stage.attempt }
+    }
+}
+
+/// How an attempt's pod is doing.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Pod {
+    /// With what holds it up, if Kubernetes says.
+    Starting(Option<String>),
+    Running,
+    /// It is being deleted, and may still have the run's volume.
+    Stopping,
+    Succeeded,
+    Failed(Failure),
+    OutOfMemory,
+    /// It ended, or vanished, without a report.
+    Lost,
+}
+
+impl Pod {
+    pub fn is_live(&self) -> bool {
+        matches!(self, Self::Starting(_) | Self::Running | Self::Stopping)
+    }
+}
+
+/// That a name and digest may have given a result. It outlives the query.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Record {
+    pub query: String,
+    pub digest: String,
+    pub run: String,
+    pub parties: Vec<String>,
+    /// Whether this party has done all its stages.
+    pub completed: bool,
+}
+
+/// To be carried out in this order: `record`, `status`, then the rest. So no pod starts, and no peer hears of a step,
+/// before it is stored.
+#[derive(Debug)]
+pub struct Decision {
+    pub record: Option<Record>,
+    pub status: QueryStatus,
+    pub work: Work,
+    /// Whether to listen to the query's peers.
+    pub follow: bool,
+    /// When to decide again though nothing has changed.
+    pub wake: Option<Timestamp>,
+    /// Whether the object has outlived its TTL.
+    pub delete: bool,
+}
+
+/// The objects that a query should have. Any other is to be deleted.
+#[derive(Debug, Default, PartialEq)]
+pub struct Work {
+    /// This party's current attempts. If there are any, the run has a volume.
+    pub current: Vec<Slot>,
+    /// The attempt that should have a node key and a Service.
+    pub node: Option<Slot>,
+    /// The Job to start.
+    pub launch: Option<Launch>,
+    /// A failed attempt whose Job alone is kept.
+    pub evidence: Option<Slot>,
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Launch {
+    pub slot: Slot,
+    pub role: Role,
+    /// For the MPC stage, the other nodes' keys, by party.
+    pub fingerprints: BTreeMap<String, String>,
+}

@@ -1,0 +1,164 @@
+//! Whole lives of a query, played by the three parties of `world`.
+
+mod world;
+
+use conclave_crds::Phase::{AwaitingParties, Failed, Pending, Running, Succeeded};
+use conclave_job::{Failure, FailureKind};
+
+use self::world::{ALL, World, local};
+use super::Pod;
+
+fn failure(kind: FailureKind) -> Pod {
+    Pod::Failed(Failure::new(kind, "the pod's own words"))
+}
+
+fn nothing_started(world: &World) -> bool {
+    world.parties.values().all(|party| party.launched.is_empty() && party.keys.is_empty())
+}
+
+#[test]
+fn a_query_runs_once_the_last_party_has_applied_it() {
+    let mut world = World::new(&["c", "a"]);
+    world.settle();
+    assert_eq!(world.state("a"), (AwaitingParties, "NotApplied"));
+    assert!(nothing_started(&world));
+
+    world.apply("b", "digest");
+    world.settle();
+    world.end(&["b"], Pod::Succeeded);
+    assert_eq!(world.status("a").message.as_deref(), Some("waiting for c to be ready for compute"));
+    world.end(&["c"], Pod::Succeeded);
+    world.end(&["a", "b"], Pod::Succeeded);
+    assert_eq!(world.launched("a"), ["compute/1"], "delivery waits for every node");
+    world.end(&["c"], Pod::Succeeded);
+    assert_eq!(world.state("b").0, Running, "success waits for the recipient");
+    world.end(&["a"], Pod::Succeeded);
+    for name in ALL {
+        assert_eq!(world.state(name), (Succeeded, ""));
+        assert_eq!(world.status(name).results.len(), usize::from(name == "a"));
+        assert!(world.status(name).parties.iter().all(|party| party.phase == Some(Succeeded)));
+        assert!(world.parties[name].pods.is_empty() && world.parties[name].keys.is_empty());
+    }
+
+    ALL.iter().for_each(|name| world.apply(name, "digest"));
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name)), [(Failed, "AlreadyRan"); 3]);
+    assert!(nothing_started(&world));
+}
+
+#[test]
+fn differing_digests_start_nothing_until_the_odd_party_applies_again() {
+    let mut world = World::new(&ALL);
+    world.apply("c", "other");
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name)), [(AwaitingParties, "DigestMismatch"); 3]);
+    assert!(nothing_started(&world));
+    world.apply("c", "digest");
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name).0), [Running; 3]);
+}
+
+#[test]
+fn a_suspended_or_unbound_party_is_not_heard() {
+    let mut world = World::new(&ALL);
+    world.run("b").suspend = true;
+    let binding = world.party("c").bindings.remove("c").unwrap();
+    world.settle();
+    let states = ALL.map(|name| world.state(name));
+    assert_eq!(states, [(AwaitingParties, "NotApplied"), (Pending, "Suspended"), (Pending, "BindingMissing")]);
+    assert!(nothing_started(&world));
+    world.run("b").suspend = false;
+    world.party("c").bindings.insert("c".into(), binding);
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name).0), [Running; 3]);
+}
+
+#[test]
+fn a_refusal_is_final() {
+    let mut world = World::new(&ALL);
+    world.party("b").bindings.insert("b".into(), local(&[]));
+    world.settle();
+    world.party("b").bindings.insert("b".into(), local(&["a"]));
+    world.settle();
+    assert_eq!([world.state("a"), world.state("b")], [(AwaitingParties, "PeerRefused"), (Failed, "Refused")]);
+    assert!(nothing_started(&world));
+}
+
+#[test]
+fn a_tightened_policy_stops_a_run_everywhere() {
+    let mut world = World::computing();
+    world.party("b").bindings.insert("b".into(), local(&[]));
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name)), [(Failed, "Refused"); 3]);
+    assert!(world.parties.values().all(|party| party.pods.is_empty()));
+}
+
+#[test]
+fn bad_data_is_not_retried_and_peers_hear_only_its_kind() {
+    let mut world = World::new(&ALL);
+    world.party("a").cut_off = true;
+    world.settle();
+    assert_eq!(world.state("b"), (AwaitingParties, "Unreachable"));
+    // Only c gets as far as agreeing before its pod fails.
+    world.party("a").cut_off = false;
+    world.reconcile("c");
+    world.party("c").pods.values_mut().for_each(|pod| *pod = failure(FailureKind::SourceUnreadable));
+    world.reconcile("c");
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name)), [(Failed, "SourceUnreadable"); 3]);
+    assert_eq!(world.status("a").message.as_deref(), Some("stage prepare-c failed at c (SourceUnreadable)"));
+    assert_eq!(ALL.map(|name| world.launched(name).len()), [0, 0, 1]);
+    assert_eq!(world.parties["c"].pods.len(), 1, "the failed pod is kept for its log");
+    assert!(world.parties.values().all(|party| party.record.is_none()), "the query may be applied again");
+}
+
+#[test]
+fn all_nodes_retry_with_fresh_keys_even_one_that_had_succeeded() {
+    let mut world = World::computing();
+    world.end(&["b"], Pod::Succeeded);
+    world.end(&["a"], Pod::Lost);
+    assert_eq!(world.launched("b"), ["prepare-b/1", "compute/1", "compute/2"]);
+    let [first, second] = &world.parties["a"].launched[..] else { panic!("two attempts") };
+    assert!(["b", "c"].iter().all(|peer| first.fingerprints[*peer] != second.fingerprints[*peer]));
+    world.end(&ALL, Pod::Succeeded);
+    world.end(&["a"], Pod::Succeeded);
+    assert_eq!(ALL.map(|name| world.state(name).0), [Succeeded; 3]);
+}
+
+#[test]
+fn the_lowest_retries_holds() {
+    let mut world = World::new(&ALL);
+    world.run("c").retries = Some(1);
+    world.settle();
+    world.end(&["b", "c"], Pod::Succeeded);
+    world.end(&["a"], failure(FailureKind::LinkLost));
+    world.end(&["a"], failure(FailureKind::LinkLost));
+    assert_eq!(ALL.map(|name| world.state(name)), [(Failed, "LinkLost"); 3]);
+    assert_eq!(world.launched("a"), ["compute/1", "compute/2"]);
+}
+
+#[test]
+fn applying_again_at_one_party_cancels_the_run_and_starts_no_other() {
+    let mut world = World::computing();
+    world.apply("c", "digest");
+    world.settle();
+    let states = ALL.map(|name| world.state(name));
+    assert_eq!(states, [(Failed, "Cancelled"), (Failed, "Cancelled"), (AwaitingParties, "OtherRun")]);
+    assert!(world.launched("c").is_empty());
+}
+
+#[test]
+fn a_party_that_is_cut_off_at_the_end_learns_the_outcome_later_or_says_that_it_cannot() {
+    let mut world = World::computing();
+    world.run("c").timeout_seconds = Some(60);
+    world.end(&ALL, Pod::Succeeded);
+    (world.party("b").cut_off, world.party("c").cut_off) = (true, true);
+    world.end(&["a"], Pod::Succeeded);
+    world.delete("a");
+    world.seconds = 60;
+    world.settle();
+    assert_eq!([world.state("b").0, world.state("c").0], [Running, Failed]);
+    (world.party("b").cut_off, world.party("c").cut_off) = (false, false);
+    world.settle();
+    assert_eq!([world.state("b"), world.state("c")], [(Succeeded, ""), (Failed, "OutcomeUnknown")]);
+}

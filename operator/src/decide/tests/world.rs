@@ -1,0 +1,187 @@
+//! Three parties that run [`decide`] against each other, with no cluster. `a` receives; `b` and `c` own the table.
+
+use std::collections::BTreeMap;
+
+use conclave_compiler::{Backend, Outline, Role, Stage, StageKind};
+use conclave_crds::{BindingSpec, ConclaveQuery, Phase, QueryStatus, RunSpec, condition};
+use k8s_openapi::jiff::Timestamp;
+use serde_json::{from_value, json};
+
+use crate::Settings;
+use crate::decide::{Compiled, Facts, Launch, Pod, Record, Slot, decide};
+use crate::notice::{Approval, Notice};
+
+pub const ALL: [&str; 3] = ["a", "b", "c"];
+
+#[derive(Default)]
+pub struct Party {
+    pub query: Option<ConclaveQuery>,
+    pub digest: String,
+    pub bindings: BTreeMap<String, BindingSpec>,
+    pub pods: BTreeMap<Slot, Pod>,
+    pub keys: BTreeMap<Slot, String>,
+    pub record: Option<Record>,
+    pub launched: Vec<Launch>,
+    pub cut_off: bool,
+}
+
+#[derive(Default)]
+pub struct World {
+    pub parties: BTreeMap<&'static str, Party>,
+    pub seconds: i64,
+    /// Numbers UIDs and keys.
+    made: u32,
+}
+
+fn compiled(digest: &str) -> Compiled {
+    let stage = |name: &str, role, parties: &[&str]| Stage {
+        name: name.to_owned(),
+        kind: if role == Role::Compute { StageKind::Mpc } else { StageKind::Local },
+        role,
+        parties: parties.iter().map(|party| (*party).to_owned()).collect(),
+        operators: Vec::new(),
+    };
+    let stages = vec![
+        stage("prepare-b", Role::Prepare, &["b"]),
+        stage("prepare-c", Role::Prepare, &["c"]),
+        stage("compute", Role::Compute, &ALL),
+        stage("deliver-a", Role::Deliver, &["a"]),
+    ];
+    let (digest, compute) = (digest.to_owned(), ALL.map(str::to_owned).into());
+    let outline =
+        Outline { digest, plan_version: 1, backend: Backend::Replicated, compute, stages, disclosures: vec![] };
+    Compiled { outline, reads: BTreeMap::new() }
+}
+
+pub fn local(recipients: &[&str]) -> BindingSpec {
+    let source = json!({"volume": {"claimName": "c", "path": "p"}});
+    from_value(json!({"local": {"tables": [{"name": "t", "source": source, "allow": {"recipients": recipients}}]}}))
+        .unwrap()
+}
+
+impl World {
+    /// Everyone is bound, and `applied` have applied the query.
+    pub fn new(applied: &[&str]) -> Self {
+        let mut world = Self::default();
+        let remote: BindingSpec = from_value(json!({"remote": {"endpoint": "", "caBundle": ""}})).unwrap();
+        for name in ALL {
+            let binding = |peer: &str| (peer.to_owned(), if peer == name { local(&["a"]) } else { remote.clone() });
+            world.parties.insert(name, Party { bindings: ALL.map(binding).into(), ..Party::default() });
+        }
+        applied.iter().for_each(|name| world.apply(name, "digest"));
+        world
+    }
+
+    /// An agreed run whose MPC nodes are running.
+    pub fn computing() -> Self {
+        let mut world = Self::new(&ALL);
+        world.settle();
+        world.end(&["b", "c"], Pod::Succeeded);
+        world
+    }
+
+    pub fn party(&mut self, name: &str) -> &mut Party {
+        self.parties.get_mut(name).unwrap()
+    }
+
+    /// Makes a new object, in place of any old one.
+    pub fn apply(&mut self, name: &str, digest: &str) {
+        self.delete(name);
+        self.made += 1;
+        let query = from_value(json!({
+            "apiVersion": "conclave.dev/v1alpha1", "kind": "ConclaveQuery",
+            "metadata": {"name": "q", "uid": format!("uid-{}", self.made)},
+            "spec": {
+                "parties": ALL,
+                "tables": [{"name": "t", "owners": ["b", "c"], "columns": []}],
+                "outputs": [{"name": "o", "to": ["a"], "sql": ""}],
+            },
+        }));
+        let party = self.party(name);
+        (party.query, party.digest) = (Some(query.unwrap()), digest.to_owned());
+    }
+
+    pub fn delete(&mut self, name: &str) {
+        let party = self.party(name);
+        (party.query, party.pods, party.keys, party.launched) = Default::default();
+    }
+
+    pub fn run(&mut self, name: &str) -> &mut RunSpec {
+        self.party(name).query.as_mut().unwrap().spec.run.get_or_insert_default()
+    }
+
+    /// Ends the live pod of each of `names`, and lets everyone react.
+    pub fn end(&mut self, names: &[&str], end: Pod) {
+        for name in names {
+            *self.party(name).pods.values_mut().find(|pod| pod.is_live()).expect("a live pod") = end.clone();
+        }
+        self.settle();
+    }
+
+    /// Reconciles until nothing changes.
+    pub fn settle(&mut self) {
+        let rests = (0..30).any(|_| ALL.map(|name| self.reconcile(name)) == [false; 3]);
+        assert!(rests, "the parties never come to rest");
+    }
+
+    /// Whether it changed anything.
+    pub fn reconcile(&mut self, name: &str) -> bool {
+        let notice = |peer: &str, party: &Party| {
+            let approval = party.query.as_ref().and_then(|query| Approval::of(query, peer));
+            let runs = party.record.iter().filter(|record| record.completed).map(|record| record.run.clone());
+            let sent: conclave_proto::control::Notice = Notice { approval, completed_runs: runs.collect() }.into();
+            (peer.to_owned(), sent.try_into().unwrap())
+        };
+        let own = &self.parties[name];
+        let linked = self.parties.iter().filter(|(peer, party)| **peer != name && !party.cut_off && !own.cut_off);
+        let Some(query) = &own.query else { return false };
+        let decision = decide(&Facts {
+            now: Timestamp::from_second(self.seconds).unwrap(),
+            party: name,
+            settings: &Settings::default(),
+            query,
+            compiled: &Ok(compiled(&own.digest)),
+            bindings: &own.bindings,
+            peers: &linked.map(|(peer, party)| notice(peer, party)).collect(),
+            pods: &own.pods,
+            keys: &own.keys,
+            record: own.record.as_ref(),
+        });
+
+        self.made += 1;
+        let key = format!("{:064x}", self.made);
+        let (own, work) = (self.party(name), decision.work);
+        let before = (own.query.clone(), own.pods.clone(), own.keys.clone());
+        own.record = decision.record.or(own.record.take());
+        own.query.as_mut().unwrap().status = Some(decision.status);
+        if let Some(launch) = work.launch {
+            assert!(!own.pods.values().any(Pod::is_live), "two pods would mount one volume");
+            own.pods.insert(launch.slot.clone(), Pod::Running);
+            own.launched.push(launch);
+        }
+        if let Some(slot) = work.node {
+            own.keys.entry(slot).or_insert(key);
+        }
+        own.pods.retain(|slot, _| work.current.contains(slot) || work.evidence.as_ref() == Some(slot));
+        own.keys.retain(|slot, _| work.current.contains(slot));
+        before != (own.query.clone(), own.pods.clone(), own.keys.clone())
+    }
+
+    pub fn status(&self, name: &str) -> &QueryStatus {
+        self.parties[name].query.as_ref().unwrap().status.as_ref().unwrap()
+    }
+
+    /// The phase, and the reason of the first condition that is not true.
+    pub fn state(&self, name: &str) -> (Phase, &str) {
+        let status = self.status(name);
+        let find = |kind| status.conditions.iter().find(|c| c.type_ == kind && c.status == "False");
+        let first = [condition::SUCCEEDED, condition::AUTHORIZED, condition::AGREED].into_iter().find_map(find);
+        (status.phase.unwrap(), first.map_or("", |condition| &condition.reason))
+    }
+
+    /// The pods that `name` has started, as `stage/attempt`.
+    pub fn launched(&self, name: &str) -> Vec<String> {
+        let launched = self.parties[name].launched.iter();
+        launched.map(|launch| format!("{}/{}", launch.slot.stage, launch.slot.attempt)).collect()
+    }
+}

@@ -1,0 +1,107 @@
+//! A party's one open port. It routes each connection by its TLS server name, and never decrypts.
+//!
+//! It holds no key and no Kubernetes credential, and can reach only the operator and the MPC nodes of its namespace.
+
+use std::net::Ipv4Addr;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use rustls::server::Acceptor;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::time::timeout;
+
+use crate::accept::accept_each;
+use crate::{Settings, names};
+
+const MOST_CONNECTIONS: usize = 2048;
+const LONGEST_HELLO: usize = 16 << 10;
+const HELLO_TIMEOUT: Duration = Duration::from_secs(5);
+/// Short, because a Service may drop packets until its pod is up, and the caller tries again.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// How long one direction may stay open after the other has ended.
+const LINGER: Duration = Duration::from_secs(60);
+const BUFFER: usize = 64 << 10;
+
+/// Runs the gateway of `settings.party`.
+pub async fn run(settings: Settings) -> Result<()> {
+    let listener = TcpListener::bind((Ipv4Addr::UNSPECIFIED, names::TLS_PORT)).await?;
+    tracing::info!(party = settings.party, "the gateway is listening");
+    serve(listener, move |name| Some(settings.address(&names::service_for(name, &settings.party)?, names::TLS_PORT)))
+        .await;
+    Ok(())
+}
+
+/// Joins each caller to the address that `route` gives for its server name.
+pub(crate) async fn serve(listener: TcpListener, route: impl Fn(&str) -> Option<String> + Send + Sync + 'static) {
+    let route = Arc::new(route);
+    accept_each(listener, MOST_CONNECTIONS, |mut caller| {
+        let route = route.clone();
+        async move {
+            let (name, hello) = timeout(HELLO_TIMEOUT, read_hello(&mut caller)).await??;
+            let address = route(&name).with_context(|| format!("no route for {name}"))?;
+            let mut callee = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
+            callee.set_nodelay(true)?;
+            callee.write_all(&hello).await?;
+            splice(caller, callee).await
+        }
+    })
+    .await;
+}
+
+/// The server name in a TLS ClientHello, and all the bytes read to find it.
+async fn read_hello(caller: &mut TcpStream) -> Result<(String, Vec<u8>)> {
+    let (mut acceptor, mut bytes, mut parsed) = (Acceptor::default(), Vec::new(), 0);
+    loop {
+        if parsed == bytes.len() {
+            ensure!(bytes.len() < LONGEST_HELLO, "the ClientHello is too long");
+            bytes.reserve(2048);
+            ensure!(caller.read_buf(&mut bytes).await? > 0, "the caller hung up");
+        }
+        parsed += acceptor.read_tls(&mut &bytes[parsed..])?;
+        if let Some(accepted) = acceptor.accept().map_err(|(error, _)| anyhow!(error))? {
+            let name = accepted.client_hello().server_name().context("no server name")?.to_owned();
+            return Ok((name, bytes));
+        }
+    }
+}
+
+async fn splice(mut caller: TcpStream, mut callee: TcpStream) -> Result<()> {
+    let ((from_caller, to_caller), (from_callee, to_callee)) = (caller.split(), callee.split());
+    let (mut inward, mut outward) = (pin!(pump(from_caller, to_callee)), pin!(pump(from_callee, to_caller)));
+    // Closing a socket with unread input discards its unsent output, so let the other direction drain.
+    tokio::select! {
+        _ = &mut inward => timeout(LINGER, outward).await?,
+        _ = &mut outward => timeout(LINGER, inward).await?,
+    }
+}
+
+async fn pump(from: impl AsyncRead + Unpin, mut to: impl AsyncWrite + Unpin) -> Result<()> {
+    let copied = tokio::io::copy_buf(&mut BufReader::with_capacity(BUFFER, from), &mut to).await;
+    to.shutdown().await?;
+    Ok(copied.map(drop)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::names::{attempt_id, hash, server_name, service_for};
+
+    #[test]
+    fn routes_only_this_partys_operator_and_nodes() {
+        let id = attempt_id(&hash(["run"]), 2);
+        assert_eq!(service_for("control.a.conclave.invalid", "a").as_deref(), Some("conclave-operator"));
+        assert_eq!(service_for(&server_name(&id, "a"), "a"), Some(format!("conclave-node-{id}")));
+        for name in [
+            "control.b.conclave.invalid".to_owned(),
+            "control.a.conclave.invalid.example".to_owned(),
+            "a.conclave.invalid".to_owned(),
+            server_name("conclave-results", "a"),
+            server_name(&format!("{id}.other"), "a"),
+            server_name(&id, "b"),
+        ] {
+            assert_eq!(service_for(&name, "a"), None, "{name}");
+        }
+    }
+}

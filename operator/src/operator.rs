@@ -1,0 +1,112 @@
+//! Starts the operator: which change wakes which controller, and what peers may hear.
+
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use conclave_crds::{ConclaveQuery, PartyBinding};
+use k8s_openapi::api::batch::v1::Job;
+use k8s_openapi::api::core::v1::{ConfigMap, Pod};
+use kube::api::ObjectMeta;
+use kube::{Api, Client};
+use tokio::net::TcpListener;
+use tokio::sync::{mpsc, watch};
+
+use crate::Settings;
+use crate::binding::Bindings;
+use crate::cache::Cache;
+use crate::control::{self, Board, Followers};
+use crate::names::{self, label};
+use crate::notice::{Approval, Notice};
+use crate::query::{Queries, record};
+use crate::results::UploadKey;
+
+/// How many finished runs of one name a notice lists. A peer asks only about the one that it is still in.
+const MOST_COMPLETED_RUNS: usize = 64;
+
+/// Runs the operator of `settings.party`, until it fails.
+pub async fn run(settings: Settings) -> Result<()> {
+    let client = Client::try_default().await.context("cannot find the cluster")?;
+    let (namespace, settings) = (settings.namespace.clone(), Arc::new(settings));
+    let upload_key = UploadKey::load(&Api::namespaced(client.clone(), &namespace)).await?;
+
+    let (queries, query_feed) = Cache::<ConclaveQuery>::new(&client, &namespace);
+    let (bindings, binding_feed) = Cache::<PartyBinding>::new(&client, &namespace);
+    let (records, record_feed) = Cache::<ConfigMap>::new(&client, &namespace);
+    let (_, job_feed) = Cache::<Job>::new(&client, &namespace);
+    let (_, pod_feed) = Cache::<Pod>::new(&client, &namespace);
+
+    let (queue, queued) = mpsc::unbounded_channel();
+    let wake = move |query: &str| drop(queue.send(query.to_owned()));
+    let wake_all = || queries.names().iter().for_each(|query| wake(query));
+    let wake_owner = |child: Option<&ObjectMeta>| match child.and_then(|child| child.labels.as_ref()?.get(label::QUERY))
+    {
+        Some(query) => wake(query),
+        None => wake_all(),
+    };
+
+    let parties = Arc::new(Bindings::new(client.clone(), settings.clone(), bindings));
+    let followers = Followers::new(parties.trust(), wake.clone());
+    let controller = Arc::new(Queries::new(client, settings.clone(), queries.clone(), followers, upload_key));
+    let (changed, changes) = watch::channel(());
+    let board = Arc::new(Stored { party: settings.party.clone(), queries: queries.clone(), records, changes });
+
+    let on_query = |query: Option<&ObjectMeta>| {
+        changed.send_replace(());
+        controller.forget_deleted();
+        query.and_then(|query| query.name.as_deref()).map_or_else(wake_all, &wake);
+    };
+    let on_binding = |_: Option<&ObjectMeta>| {
+        if parties.notice_change() {
+            wake_all();
+        }
+    };
+    let answer_peers = async {
+        // A peer that heard "no such query" from an empty cache would cancel its run.
+        tokio::try_join!(board.queries.ready(), board.records.ready())?;
+        let listener = TcpListener::bind((Ipv4Addr::UNSPECIFIED, names::TLS_PORT)).await?;
+        tracing::info!(party = settings.party, "the operator is ready");
+        control::serve(listener, parties.trust(), board.clone()).await;
+        anyhow::Ok(())
+    };
+    tokio::select! {
+        () = query_feed.run(None, on_query) => {}
+        () = binding_feed.run(None, on_binding) => {}
+        () = record_feed.run(Some(label::RECORD), |_| changed.send_replace(())) => {}
+        () = job_feed.run(Some(label::QUERY_UID), wake_owner) => {}
+        () = pod_feed.run(Some(label::QUERY_UID), wake_owner) => {}
+        () = queries.control(queued, |name| controller.clone().reconcile(name)) => {}
+        ended = parties.clone().run() => ended?,
+        ended = answer_peers => ended?,
+    }
+    bail!("a watch has ended")
+}
+
+/// Tells peers what is stored in the cluster.
+struct Stored {
+    party: String,
+    queries: Cache<ConclaveQuery>,
+    records: Cache<ConfigMap>,
+    changes: watch::Receiver<()>,
+}
+
+impl Board for Stored {
+    fn notice(&self, name: &str, peer: &str) -> Notice {
+        let lists_peer = |parties: &[String]| parties.iter().any(|party| party == peer);
+        let approval =
+            |query: &ConclaveQuery| Approval::of(query, &self.party).filter(|_| lists_peer(&query.spec.parties));
+        let mut runs: Vec<_> = self.records.filter_map(|map| {
+            let record = record::parse(map).filter(|record| record.query == name && record.completed)?;
+            lists_peer(&record.parties).then(|| (map.metadata.creation_timestamp.clone(), record.run))
+        });
+        runs.sort();
+        Notice {
+            approval: self.queries.get(name, approval).flatten(),
+            completed_runs: runs.into_iter().rev().take(MOST_COMPLETED_RUNS).map(|(_, run)| run).collect(),
+        }
+    }
+
+    fn changes(&self) -> watch::Receiver<()> {
+        self.changes.clone()
+    }
+}

@@ -1,0 +1,237 @@
+//! The objects that a run is made of: its volume, a Job for each attempt at a stage, and an MPC node's key and Service.
+
+use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use conclave_compiler::Role;
+use conclave_crds::Agreement;
+use conclave_job::store::Upload;
+use conclave_job::{Network, Peer, ResultTarget, StageJob, TableSource};
+use conclave_transport::NodeKey;
+use k8s_openapi::api::batch::v1::Job;
+use k8s_openapi::api::core::v1::{PersistentVolumeClaim, Secret, Service};
+use kube::Resource;
+use serde_json::{Value, from_value, json};
+
+use crate::decide::{Compiled, Facts, Launch, Slot};
+use crate::names::{self, label};
+use crate::results::UploadKey;
+
+const RUN_FOLDER: &str = "/conclave/run";
+const JOB_FOLDER: &str = "/conclave/job";
+const KEY_FOLDER: &str = "/conclave/key";
+const SOURCES_FOLDER: &str = "/conclave/sources";
+const JOB_FILE: &str = "job.json";
+const TOKEN_FILE: &str = "token";
+const KEY_FILE: &str = "tls.key";
+const CERTIFICATE_FILE: &str = "tls.crt";
+
+pub struct Objects<'a> {
+    pub facts: &'a Facts<'a>,
+    pub agreement: &'a Agreement,
+}
+
+/// A pod's volumes, and where its container has them.
+#[derive(Default)]
+struct Mounts {
+    volumes: Vec<Value>,
+    mounts: Vec<Value>,
+}
+
+impl Mounts {
+    fn add(&mut self, path: &str, kind: &str, source: Value, read_only: bool) {
+        let name = format!("volume-{}", self.volumes.len());
+        self.volumes.push(json!({"name": name, kind: source}));
+        self.mounts.push(json!({"name": name, "mountPath": path, "readOnly": read_only}));
+    }
+
+    fn secret(&mut self, path: &str, name: &str) {
+        self.add(path, "secret", json!({"secretName": name}), true);
+    }
+
+    /// `readOnly` on the claim itself also keeps `fsGroup` from changing the files' group.
+    fn claim(&mut self, path: &str, name: &str, read_only: bool) {
+        self.add(path, "persistentVolumeClaim", json!({"claimName": name, "readOnly": read_only}), read_only);
+    }
+}
+
+impl Objects<'_> {
+    pub fn volume(&self) -> Result<PersistentVolumeClaim> {
+        let settings = self.facts.settings;
+        Ok(from_value(json!({
+            "metadata": self.metadata(&self.name("run"), None),
+            "spec": {
+                "accessModes": ["ReadWriteOnce"],
+                "storageClassName": settings.storage_class_name,
+                "resources": {"requests": {"storage": settings.work_storage}},
+            },
+        }))?)
+    }
+
+    pub fn node_key(&self, slot: &Slot, key: &NodeKey) -> Result<Secret> {
+        let mut metadata = self.metadata(&self.key_name(slot), Some(slot));
+        metadata["annotations"][label::FINGERPRINT] = key.fingerprint().to_string().into();
+        let files = json!({KEY_FILE: key.key_pem(), CERTIFICATE_FILE: key.certificate_pem()});
+        Ok(from_value(json!({"metadata": metadata, "immutable": true, "stringData": files}))?)
+    }
+
+    /// What the gateway routes this attempt's server name to.
+    pub fn node_service(&self, slot: &Slot) -> Result<Service> {
+        Ok(from_value(json!({
+            "metadata": self.metadata(&names::node_service(&self.attempt_id(slot)), Some(slot)),
+            "spec": {
+                "selector": {label::JOB: self.job_name(Role::Compute, slot)},
+                "publishNotReadyAddresses": true,
+                "ports": [{"port": names::TLS_PORT}],
+            },
+        }))?)
+    }
+
+    /// The Job, and the Secret that tells its pod what to do. A pod mounts only what its own stage needs.
+    pub fn job(&self, launch: &Launch, plan: &Compiled, upload_key: &UploadKey) -> Result<(Secret, Job)> {
+        let (facts, slot) = (self.facts, &launch.slot);
+        let name = self.job_name(launch.role, slot);
+        let mut mounts = Mounts::default();
+        mounts.secret(JOB_FOLDER, &name);
+        mounts.claim(RUN_FOLDER, &self.name("run"), false);
+        mounts.add("/tmp", "emptyDir", json!({}), false);
+
+        let mut files = BTreeMap::new();
+        let mut job = StageJob {
+            query: facts.name().to_owned(),
+            spec: facts.query.spec.clone(),
+            digest: plan.outline.digest.clone(),
+            disabled_rules: Vec::new(),
+            party: facts.party.to_owned(),
+            stage: slot.stage.clone(),
+            run_folder: RUN_FOLDER.into(),
+            sources: BTreeMap::new(),
+            results: None,
+            network: None,
+        };
+        match launch.role {
+            Role::Prepare => job.sources = self.sources(plan, &mut mounts)?,
+            Role::Compute => {
+                mounts.secret(KEY_FOLDER, &self.key_name(slot));
+                job.network = Some(self.network(launch)?);
+            }
+            Role::Deliver => {
+                files.insert(TOKEN_FILE, upload_key.token(&job.query, &job.digest));
+                job.results = Some(ResultTarget::Store(Upload {
+                    address: facts.settings.address(names::RESULTS_SERVICE, names::UPLOAD_PORT),
+                    query: job.query.clone(),
+                    digest: job.digest.clone(),
+                    token: Path::new(JOB_FOLDER).join(TOKEN_FILE),
+                }));
+            }
+        }
+        files.insert(JOB_FILE, serde_json::to_string(&job)?);
+
+        let metadata = self.metadata(&name, Some(slot));
+        let mut labels = metadata["labels"].clone();
+        labels[label::JOB] = name.into();
+        let template = json!({
+            "metadata": {"labels": labels, "annotations": metadata["annotations"]},
+            "spec": self.pod(mounts),
+        });
+        // The operator does the retrying: an MPC node cannot start again without its peers.
+        let spec = json!({"backoffLimit": 0, "podReplacementPolicy": "Failed", "template": template});
+        let secret = json!({"metadata": metadata, "immutable": true, "stringData": files});
+        Ok((from_value(secret)?, from_value(json!({"metadata": metadata, "spec": spec}))?))
+    }
+
+    fn sources(&self, plan: &Compiled, mounts: &mut Mounts) -> Result<BTreeMap<String, TableSource>> {
+        let (mut roots, mut sources) = (BTreeMap::new(), BTreeMap::new());
+        for name in plan.reads.keys() {
+            let table = self.facts.local().and_then(|local| local.table(name)).context("a table is not bound")?;
+            let volume = &table.source.volume;
+            let root = roots.entry(&volume.claim_name).or_insert_with(|| {
+                let root = format!("{SOURCES_FOLDER}/{}", volume.claim_name);
+                mounts.claim(&root, &volume.claim_name, true);
+                root
+            });
+            let path = volume.path_under(Path::new(root)).context("a table's path leaves its volume")?;
+            sources.insert(name.clone(), TableSource { path, csv: table.csv.clone().unwrap_or_default() });
+        }
+        Ok(sources)
+    }
+
+    fn network(&self, launch: &Launch) -> Result<Network> {
+        let attempt = self.attempt_id(&launch.slot);
+        let peer = |(party, fingerprint): (&String, &String)| {
+            let remote = self.facts.bindings.get(party).and_then(|binding| binding.remote.as_ref());
+            Ok(Peer {
+                party: party.clone(),
+                endpoint: remote.context("a peer is not bound")?.endpoint.clone(),
+                server_name: names::server_name(&attempt, party),
+                fingerprint: fingerprint.clone(),
+            })
+        };
+        let peers = launch.fingerprints.iter().map(peer).collect::<Result<_>>()?;
+        Ok(Network {
+            attempt,
+            listen: (Ipv4Addr::UNSPECIFIED, names::TLS_PORT).into(),
+            key: Path::new(KEY_FOLDER).join(KEY_FILE),
+            certificate: Path::new(KEY_FOLDER).join(CERTIFICATE_FILE),
+            peers,
+        })
+    }
+
+    fn pod(&self, Mounts { volumes, mounts }: Mounts) -> Value {
+        let settings = self.facts.settings;
+        let mut pod = json!(settings.work_pod);
+        pod["restartPolicy"] = "Never".into();
+        pod["automountServiceAccountToken"] = false.into();
+        pod["enableServiceLinks"] = false.into();
+        // A stage has nothing to save, and its next attempt waits for the volume.
+        pod["terminationGracePeriodSeconds"] = 1.into();
+        pod["volumes"] = volumes.into();
+        pod["containers"] = json!([{
+            "name": "stage",
+            "image": self.agreement.image,
+            "imagePullPolicy": settings.image_pull_policy,
+            "args": ["stage", "--job", format!("{JOB_FOLDER}/{JOB_FILE}"), "--report", "/dev/termination-log"],
+            "resources": self.facts.run().resources.unwrap_or_else(|| settings.work_resources.clone()),
+            "volumeMounts": mounts,
+            "securityContext": {
+                "allowPrivilegeEscalation": false,
+                "readOnlyRootFilesystem": true,
+                "capabilities": {"drop": ["ALL"]},
+            },
+        }]);
+        pod
+    }
+
+    fn metadata(&self, name: &str, slot: Option<&Slot>) -> Value {
+        json!({
+            "name": name,
+            "labels": {
+                "app.kubernetes.io/name": "conclave",
+                "app.kubernetes.io/component": "work",
+                label::QUERY: self.facts.name(),
+                label::QUERY_UID: self.facts.uid(),
+            },
+            "annotations": slot.map(|slot| json!({label::STAGE: slot.stage, label::ATTEMPT: slot.attempt.to_string()})),
+            "ownerReferences": self.facts.query.controller_owner_ref(&()).as_slice(),
+        })
+    }
+
+    /// Short enough for a label, and this object's alone even if an earlier one of its name is still being deleted.
+    fn name(&self, suffix: &str) -> String {
+        format!("{:.30}-{:.8}-{suffix}", self.facts.name().replace('.', "-"), names::hash([self.facts.uid()]))
+    }
+
+    fn job_name(&self, role: Role, slot: &Slot) -> String {
+        self.name(&format!("{role:?}-{}", slot.attempt).to_lowercase())
+    }
+
+    fn key_name(&self, slot: &Slot) -> String {
+        self.name(&format!("key-{}", slot.attempt))
+    }
+
+    fn attempt_id(&self, slot: &Slot) -> String {
+        names::attempt_id(&self.agreement.run, slot.attempt)
+    }
+}

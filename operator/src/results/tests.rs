@@ -1,0 +1,80 @@
+//! The store and its client, over real sockets.
+
+use conclave_job::store::{self, StoreError, Stored, Upload};
+use http_body_util::BodyExt;
+use tempfile::TempDir;
+use tokio::net::TcpStream;
+
+use super::*;
+
+const KEY: [u8; 32] = [7; 32];
+
+struct Running {
+    folder: TempDir,
+    upload: String,
+    read: String,
+}
+
+impl Running {
+    async fn start() -> Self {
+        let folder = TempDir::new().unwrap();
+        let ports = tokio::try_join!(TcpListener::bind("127.0.0.1:0"), TcpListener::bind("127.0.0.1:0")).unwrap();
+        let [upload, read] = [&ports.0, &ports.1].map(|port| port.local_addr().unwrap().to_string());
+        tokio::spawn(serve(folder.path().join("results"), UploadKey::new(&KEY).unwrap(), ports.0, ports.1));
+        Self { folder, upload, read }
+    }
+
+    /// Uploads to the query `q`, with the token of `token_for`. An output with no text has no file.
+    async fn send(&self, token_for: &str, outputs: &[(&str, Option<&str>)]) -> Result<(), StoreError> {
+        let files = TempDir::new_in(self.folder.path())?;
+        let token = files.path().join("token");
+        std::fs::write(&token, UploadKey::new(&KEY).unwrap().token(token_for, "d"))?;
+        let file = |(index, (name, text)): (usize, &(&str, Option<&str>))| {
+            let path = files.path().join(index.to_string());
+            text.inspect(|text| std::fs::write(&path, text).unwrap());
+            ((*name).to_owned(), path)
+        };
+        let upload = Upload { address: self.upload.clone(), query: "q".into(), digest: "d".into(), token };
+        upload.send(&outputs.iter().enumerate().map(file).collect::<Vec<_>>()).await
+    }
+}
+
+async fn get(address: &str, path: &str) -> Result<String, u16> {
+    match store::get(TcpStream::connect(address).await.unwrap(), path).await {
+        Ok(body) => Ok(String::from_utf8(body.collect().await.unwrap().to_bytes().into()).unwrap()),
+        Err(StoreError::Refused(status)) => Err(status.as_u16()),
+        Err(error) => panic!("{error}"),
+    }
+}
+
+#[tokio::test]
+async fn results_appear_together_and_never_change() {
+    let store = Running::start().await;
+    store.send("q", &[("one", Some("half")), ("two", None)]).await.unwrap_err();
+    assert_eq!(get(&store.read, "/q").await, Err(404));
+    assert_eq!(get(&store.read, "/q/d/one").await, Err(404));
+
+    let long = "x\n".repeat(500_000);
+    store.send("q", &[("one", Some(&long)), ("two", Some("y\n"))]).await.unwrap();
+    store.send("q", &[("one", Some("other")), ("two", Some("other"))]).await.unwrap();
+    let listed: Vec<Stored> = serde_json::from_str(&get(&store.read, "/q").await.unwrap()).unwrap();
+    assert_eq!(listed, [Stored { digest: "d".into(), outputs: vec!["one".into(), "two".into()] }]);
+    assert!(get(&store.read, "/q/d/one").await == Ok(long));
+}
+
+#[tokio::test]
+async fn a_token_is_good_for_one_query_and_for_no_reading() {
+    let store = Running::start().await;
+    let refused = store.send("another", &[("one", Some("x\n"))]).await;
+    assert!(matches!(refused, Err(StoreError::Refused(StatusCode::FORBIDDEN))), "{refused:?}");
+    store.send("q", &[("one", Some("x\n"))]).await.unwrap();
+    assert_eq!(get(&store.upload, "/q/d/one").await, Err(403));
+}
+
+#[tokio::test]
+async fn a_name_cannot_lead_out_of_the_folder() {
+    let store = Running::start().await;
+    for path in ["/..", "/../results/q", "/.staging", "/q/%2e%2e/x", "//"] {
+        assert_eq!(get(&store.read, path).await, Err(400), "{path}");
+    }
+}

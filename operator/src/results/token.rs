@@ -1,0 +1,46 @@
+//! Upload tokens. The operator and the store share a key, and a Deliver pod gets the HMAC of its query and digest.
+
+use anyhow::{Result, ensure};
+use aws_lc_rs::{hmac, rand};
+use k8s_openapi::ByteString;
+use k8s_openapi::api::core::v1::Secret;
+use kube::Api;
+use kube::api::{ObjectMeta, PostParams};
+
+use crate::names;
+
+const KEY_BYTES: usize = 32;
+
+pub struct UploadKey(hmac::Key);
+
+impl UploadKey {
+    pub fn new(bytes: &[u8]) -> Result<Self> {
+        ensure!(bytes.len() >= KEY_BYTES, "the key in the Secret {} is too short; delete it", names::UPLOAD_KEY.0);
+        Ok(Self(hmac::Key::new(hmac::HMAC_SHA256, bytes)))
+    }
+
+    /// Reads the key's Secret, which it makes if it is missing.
+    pub async fn load(secrets: &Api<Secret>) -> Result<Self> {
+        let (name, key) = names::UPLOAD_KEY;
+        if let Some(secret) = secrets.get_opt(name).await? {
+            return Self::new(&secret.data.unwrap_or_default().remove(key).unwrap_or_default().0);
+        }
+        let mut bytes = [0; KEY_BYTES];
+        rand::fill(&mut bytes)?;
+        let secret = Secret {
+            metadata: ObjectMeta { name: Some(name.to_owned()), ..Default::default() },
+            data: Some([(key.to_owned(), ByteString(bytes.to_vec()))].into()),
+            ..Default::default()
+        };
+        secrets.create(&PostParams::default(), &secret).await?;
+        Self::new(&bytes)
+    }
+
+    pub fn token(&self, query: &str, digest: &str) -> String {
+        hex::encode(hmac::sign(&self.0, format!("{query}/{digest}").as_bytes()))
+    }
+
+    pub fn accepts(&self, token: &[u8], query: &str, digest: &str) -> bool {
+        hex::decode(token).is_ok_and(|tag| hmac::verify(&self.0, format!("{query}/{digest}").as_bytes(), &tag).is_ok())
+    }
+}

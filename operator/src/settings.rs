@@ -1,0 +1,33 @@
+//! What the chart tells the operator and the gateway.
+
+use k8s_openapi::api::core::v1::{PodSpec, ResourceRequirements};
+use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
+use serde::Deserialize;
+
+/// The contents of the chart's `settings.json`.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Settings {
+    pub party: String,
+    /// Where peers reach this party's gateway.
+    pub endpoint: String,
+    pub namespace: String,
+    pub cluster_domain: String,
+    pub image: String,
+    pub image_pull_policy: String,
+    pub results_claim: String,
+    /// What every work pod starts from: its security context, pull secrets and placement.
+    pub work_pod: PodSpec,
+    pub work_resources: ResourceRequirements,
+    /// The size of each run's volume.
+    pub work_storage: Quantity,
+    pub storage_class_name: Option<String>,
+}
+
+impl Settings {
+    /// The host:port of a Service in this party's namespace. The name is absolute, so that no search domain can turn a
+    /// missing Service into some other host.
+    pub(crate) fn address(&self, service: &str, port: u16) -> String {
+        format!("{service}.{}.svc.{}.:{port}", self.namespace, self.cluster_domain)
+    }
+}
