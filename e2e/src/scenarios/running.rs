@@ -1,0 +1,133 @@
+//! An agreed run ends in the right answer, or in the same failure at every party.
+
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use conclave_crds::{QueryStatus, StageState, StageStatus};
+use serde_json::{Value, json};
+
+use super::{apply_with_variant, await_answer, check_results, says, with_tables};
+use crate::command::{Run, eventually};
+use crate::party::{Party, selector};
+use crate::world::World;
+
+/// The case's own file, applied at one party after another, gives its rows to its recipients, once.
+pub fn answer(world: &World) -> Result<()> {
+    let name = world.case.query.metadata.name.as_deref().context("the query has no name")?;
+    let apply = |party: &Party| party.command("kubectl", &["apply", "-f"]).arg(world.case.query_file()).run();
+    let (last, others) = (&world.parties[1], world.parties.iter().rev());
+    for party in others.filter(|party| party.name != last.name) {
+        apply(party)?;
+        says(&party.await_reason(name, "Agreed", "NotApplied")?, &last.name)?;
+        sleep(Duration::from_secs(2));
+        world.each(|party| party.has_nothing_of(name))?;
+    }
+    apply(last)?;
+    let start = Instant::now();
+    world.each(|party| party.wait(&format!("cq/{name}"), "condition=Finished"))?;
+    println!("        {:.1?} from the last apply until every party had finished", start.elapsed());
+
+    let explained = last.conclave(&["explain", "-o", "json"]).arg(world.case.query_file()).run()?;
+    let explained: Value = serde_json::from_str(&explained)?;
+    for (party, status) in world.parties.iter().zip(await_answer(world, name)?) {
+        ensure!(json!(status.plan_digest) == explained["digest"], "{} shows another digest", party.name);
+        ensure!(json!(status.disclosures) == explained["disclosures"], "{} shows other disclosures", party.name);
+        ensure!(status.stages.iter().all(|stage| stage.state == StageState::Succeeded), "{:?}", status.stages);
+        let own = world.case.query.spec.outputs.iter().filter(|output| output.to.contains(&party.name));
+        ensure!(status.results.len() == own.count(), "{} lists {:?}", party.name, status.results);
+        if !status.results.is_empty() {
+            print!("{}", party.conclave(&["result", name]).run()?);
+        }
+    }
+    let run_again = |party: &Party| {
+        party.await_clean_up(name)?;
+        party.kubectl(&["delete", "cq", name])?;
+        check_results(world, party, name)?;
+        apply(party)?;
+        party.await_end(name, "AlreadyRan")?;
+        party.has_nothing_of(name)
+    };
+    world.each(run_again).map(drop)
+}
+
+/// One owner's file is not there. Everyone learns whose stage failed, and only its own pod's log has the path.
+pub fn missing_file(world: &World) -> Result<()> {
+    const PATH: &str = "project-nightingale.csv";
+    let (name, owner) = ("missing-file", world.owner()?);
+    let check = |party: &Party| {
+        let status = party.await_end(name, "SourceUnreadable")?;
+        ensure!(status.failure.is_some_and(|failure| failure.party == owner.name && failure.stage.is_some()));
+        let shown = party.kubectl(&["get", "cq,events,pods,jobs,configmaps", "-o", "yaml"])?;
+        let servers = party.logs("app.kubernetes.io/name=conclave,app.kubernetes.io/component!=work")?;
+        ensure!(!shown.contains(PATH) && !servers.contains(PATH), "{} shows the path", party.name);
+        if party.name != owner.name {
+            return party.await_clean_up(name);
+        }
+        ensure!(party.logs(&selector(name))?.contains(PATH), "the owner's pod does not name the path");
+        party.kubectl(&["delete", "cq", name])?;
+        party.await_clean_up(name)
+    };
+    let test = || {
+        world.each(|party| party.apply(&json!(world.case.renamed(name))))?;
+        let start = Instant::now();
+        world.each(|party| party.wait(&format!("cq/{name}"), "condition=Finished"))?;
+        println!("        {:.1?} until every party had failed", start.elapsed());
+        world.each(check).map(drop)
+    };
+    with_tables(world, owner, |table| table.source.volume.path = PATH.to_owned(), test)
+}
+
+/// Starts a run that gets no further than `slow`'s first pod, which asks for more than any node has.
+fn start_held_run(world: &World, name: &str, slow: &Party) -> Result<()> {
+    let query = world.case.renamed(name);
+    let mut greedy = query.clone();
+    greedy.spec.run = Some(serde_json::from_value(json!({"resources": {"requests": {"cpu": 100_000}}}))?);
+    apply_with_variant(world, &query, slow, &greedy)?;
+    world.each(|party| party.wait(&format!("cq/{name}"), "condition=Agreed"))?;
+    eventually(|| says(&slow.status(name)?, "Insufficient cpu"))
+}
+
+/// One party deletes an agreed query. Applying it again does not bring the others back.
+pub fn cancel(world: &World) -> Result<()> {
+    let (name, quitter) = ("cancel", world.owner()?);
+    start_held_run(world, name, quitter)?;
+    quitter.kubectl(&["delete", "cq", name])?;
+    quitter.apply(&json!(world.case.renamed(name)))?;
+    for peer in world.parties.iter().filter(|peer| peer.name != quitter.name) {
+        says(&peer.await_end(name, "Cancelled")?, &quitter.name)?;
+    }
+    quitter.await_reason(name, "Agreed", "OtherRun")?;
+    world.each(|party| party.await_clean_up(name)).map(drop)
+}
+
+/// A local pod, an operator and an MPC node are lost in one run, which still gives the answer.
+pub fn lost_pods(world: &World) -> Result<()> {
+    let (name, slow, first) = ("lost-pods", world.owner()?, &world.parties[0]);
+    let delete = |party: &Party, kind, selector: &str| party.kubectl(&["delete", kind, "-l", selector]);
+    start_held_run(world, name, slow)?;
+    // Without their Services the first attempt's nodes cannot link, so they are still there to be deleted.
+    world.each(|party| {
+        eventually(|| {
+            let secrets = party.kubectl(&["get", "secrets", "-l", &selector(name), "-o", "name"])?;
+            ensure!(secrets.contains("-key-1"), "there is no node key");
+            delete(party, "services", &selector(name))
+        })
+    })?;
+    slow.apply(&json!(world.case.renamed(name)))?;
+    delete(slow, "pods", &selector(name))?;
+    eventually(|| {
+        ensure!(mpc_stage(&first.status(name)?)?.state == StageState::Running, "the MPC stage is not running");
+        Ok(())
+    })?;
+    delete(slow, "pods", "app.kubernetes.io/component=operator")?;
+    delete(first, "pods", &selector(name))?;
+    for status in await_answer(world, name)? {
+        ensure!(mpc_stage(&status)?.attempt == 2, "{:?}", status.stages);
+    }
+    world.each(|party| party.await_clean_up(name)).map(drop)
+}
+
+fn mpc_stage(status: &QueryStatus) -> Result<&StageStatus> {
+    status.stages.iter().find(|stage| stage.kind == "mpc").context("the plan has no MPC stage")
+}
