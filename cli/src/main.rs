@@ -3,8 +3,10 @@
 //! - `run`: plays every party on this machine.
 //! - `explain`: shows a query's plan.
 //! - `stage`: runs one stage, for a pod or for `run`.
+//! - `cluster`: the commands that act on a cluster, and the servers that the chart runs.
 //! - `query` reads the files that users write, `print` writes to standard output, and `exit` is how a command ends.
 
+mod cluster;
 mod exit;
 mod explain;
 mod print;
@@ -40,6 +42,8 @@ enum Command {
     /// Run one stage of a query as one party
     #[command(hide = true)]
     Stage(stage::Args),
+    #[command(flatten)]
+    Cluster(cluster::Command),
 }
 
 fn main() -> ExitCode {
@@ -62,6 +66,7 @@ fn execute(command: Command) -> Result<(), Stop> {
         Command::Run(args) => block_on(run::run(args)),
         Command::Explain(args) => explain::explain(&args),
         Command::Stage(args) => stage::stage(&args),
+        Command::Cluster(command) => block_on(cluster::run(command)),
     }
 }
 
