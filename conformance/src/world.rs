@@ -1,0 +1,174 @@
+//! All parties of a query in one process: their files, their stages, and a tap on every link.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+use std::{fs, io, thread};
+
+use bytes::Bytes;
+use conclave_compiler::{Plan, Role, STACK_BYTES};
+use conclave_job::TableSource;
+use conclave_mpc::memory::{self, MemoryLink};
+use conclave_mpc::{Link, LinkError};
+use conclave_runtime::engine::{self, Output, Tables};
+use conclave_runtime::{Fault, results, source};
+use tempfile::TempDir;
+use tokio::runtime::{Builder, Runtime};
+
+/// A result's rows as they are written, with `None` for NULL. The first is the header.
+pub type Rows = Vec<Vec<Option<String>>>;
+
+/// The sizes of the messages from one party to another.
+type Traffic = BTreeMap<(String, String), Vec<usize>>;
+
+/// What a run gave.
+#[derive(Default)]
+pub struct Outcome {
+    /// By recipient, then by output.
+    pub results: BTreeMap<String, BTreeMap<String, Rows>>,
+    /// Each party that failed, and how.
+    pub faults: BTreeMap<String, Fault>,
+    pub traffic: Traffic,
+    pub rounds: BTreeMap<String, u64>,
+}
+
+/// The parties' data.
+pub struct World {
+    data: TempDir,
+    runtime: Runtime,
+}
+
+struct Tapped {
+    link: MemoryLink,
+    way: (String, String),
+    traffic: Arc<Mutex<Traffic>>,
+}
+
+impl Link for Tapped {
+    fn send(&mut self, message: Bytes) -> Result<(), LinkError> {
+        if let Ok(mut traffic) = self.traffic.lock() {
+            traffic.entry(self.way.clone()).or_default().push(message.len());
+        }
+        // As on a network, a message to a party that has gone is lost without a word.
+        self.link.send(message).or(Ok(()))
+    }
+
+    fn receive(&mut self, into: &mut [u8]) -> Result<(), LinkError> {
+        self.link.receive(into)
+    }
+}
+
+fn rows(outputs: Vec<Output>) -> Result<BTreeMap<String, Rows>, Fault> {
+    let read = |output: Output| {
+        let mut csv = Vec::new();
+        results::write(&output.rows, &mut csv)?;
+        Ok((output.name, results::read(&csv)?))
+    };
+    outputs.into_iter().map(read).collect()
+}
+
+/// Runs each piece of work on a thread of its own, with the stack that a stage has.
+fn on_threads<T: Send>(work: impl Iterator<Item = impl FnOnce() -> T + Send>) -> Vec<T> {
+    thread::scope(|scope| {
+        let start =
+            |work| thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work).expect("a thread starts");
+        let threads: Vec<_> = work.map(start).collect();
+        threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+            .collect()
+    })
+}
+
+impl World {
+    pub fn new() -> io::Result<Self> {
+        let runtime = Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
+        Ok(Self { data: TempDir::new()?, runtime })
+    }
+
+    fn path(&self, party: &str, table: &str) -> PathBuf {
+        self.data.path().join(format!("{party}.{table}.csv"))
+    }
+
+    /// Sets a party's part of a table.
+    pub fn put(&self, party: &str, table: &str, csv: &str) -> io::Result<()> {
+        fs::write(self.path(party, table), csv)
+    }
+
+    /// Deals the lines after the header out to the owners in turn.
+    pub fn deal(&self, owners: &[impl AsRef<str>], table: &str, csv: &str) -> io::Result<()> {
+        owners.iter().enumerate().try_for_each(|(turn, owner)| {
+            let lines = csv.lines().take(1).chain(csv.lines().skip(1 + turn).step_by(owners.len()));
+            self.put(owner.as_ref(), table, &lines.flat_map(|line| [line, "\n"]).collect::<String>())
+        })
+    }
+
+    fn tables(&self, plan: &Plan, party: &str) -> Result<Tables, Fault> {
+        let open = |(table, columns): (&conclave_compiler::Table, Vec<usize>)| {
+            let file = TableSource { path: self.path(party, &table.name), csv: Default::default() };
+            Ok((table.name.clone(), source::open(table, &columns, &file)?))
+        };
+        plan.reads(party).into_iter().map(open).collect()
+    }
+
+    /// Every result, computed with no MPC on all data together.
+    pub fn pooled(&self, plan: &Plan) -> Result<BTreeMap<String, Rows>, Fault> {
+        let owners =
+            plan.outline().stages.iter().filter(|stage| stage.role == Role::Prepare).flat_map(|stage| &stage.parties);
+        let tables =
+            owners.map(|party| Ok((party.clone(), self.tables(plan, party)?))).collect::<Result<_, Fault>>()?;
+        rows(on_threads([|| self.runtime.block_on(engine::pooled(plan, &tables))].into_iter()).remove(0)?)
+    }
+
+    /// Runs the plan's stages, up to the first that fails anywhere.
+    pub fn run(&self, plan: &Plan) -> io::Result<Outcome> {
+        Ok(self.run_in(plan, TempDir::new()?.path(), &[Role::Prepare, Role::Compute, Role::Deliver]))
+    }
+
+    /// Runs the stages with these roles. Each party's run folder is the one with its name in `folders`.
+    pub fn run_in(&self, plan: &Plan, folders: &std::path::Path, roles: &[Role]) -> Outcome {
+        let (mut outcome, traffic) = (Outcome::default(), Arc::default());
+        for stage in plan.outline().stages.iter().filter(|stage| roles.contains(&stage.role)) {
+            let work = stage.parties.iter().zip(mesh(&stage.parties, &traffic)).map(|(party, links)| {
+                let folder = folders.join(party);
+                move || match stage.role {
+                    Role::Prepare => self
+                        .runtime
+                        .block_on(engine::prepare(plan, party, &self.tables(plan, party)?, &folder))
+                        .map(|()| (0, None)),
+                    Role::Compute => Ok((engine::compute(plan, party, links, &folder)?, None)),
+                    Role::Deliver => {
+                        Ok((0, Some(rows(self.runtime.block_on(engine::deliver(plan, party, &folder))?)?)))
+                    }
+                }
+            });
+            for (party, ended) in stage.parties.iter().zip(on_threads(work)) {
+                match ended {
+                    Ok((rounds, results)) => {
+                        *outcome.rounds.entry(party.clone()).or_default() += rounds;
+                        outcome.results.extend(results.map(|results| (party.clone(), results)));
+                    }
+                    Err(fault) => _ = outcome.faults.insert(party.clone(), fault),
+                }
+            }
+            if !outcome.faults.is_empty() {
+                break;
+            }
+        }
+        outcome.traffic = traffic.lock().map(|traffic| traffic.clone()).unwrap_or_default();
+        outcome
+    }
+}
+
+/// For each party, a link to each other.
+fn mesh(parties: &[String], traffic: &Arc<Mutex<Traffic>>) -> Vec<BTreeMap<String, Box<dyn Link>>> {
+    let mut links: Vec<BTreeMap<String, Box<dyn Link>>> = parties.iter().map(|_| BTreeMap::new()).collect();
+    for (a, b) in (0..parties.len()).flat_map(|a| (0..a).map(move |b| (a, b))) {
+        let (there, back) = memory::pair();
+        for (from, to, link) in [(a, b, there), (b, a, back)] {
+            let way = (parties[from].clone(), parties[to].clone());
+            links[from].insert(parties[to].clone(), Box::new(Tapped { link, way, traffic: traffic.clone() }));
+        }
+    }
+    links
+}

@@ -1,0 +1,7 @@
+//! The engine against plain Rust: three parties as threads, on seeded data.
+
+mod numbers;
+mod tables;
+mod text;
+mod traffic;
+mod world;

@@ -1,0 +1,141 @@
+use conclave_exact::calendar::{self, Plain};
+use conclave_exact::{BigInt, Range, Rounding, power_of_ten, root_of_ratio};
+use conclave_mpc::{Form, Guest, Link, Matrix, Number, Result, Session, Source, memory};
+
+use crate::world::{SIZES, open_number, seeded, share, values};
+
+const WORDS: Form = Form::Words { rows: 1 };
+
+fn ranges() -> Vec<Range> {
+    let decimal = Range::around_zero(power_of_ten(38u8) - 1);
+    vec![Range::new(0, 1), Range::new(-3, 5), Range::new(1000, 99_999), Range::signed(32), Range::signed(64), decimal]
+}
+
+/// Runs an operation on two columns of each size, through the ranges and the forms. `plain` gives `None` for a row
+/// in which the result may be anything.
+fn check(
+    secret: impl Fn(&mut Session, &Number, &Number) -> Result<Number> + Sync,
+    plain: impl Fn(&BigInt, &BigInt) -> Option<BigInt>,
+) {
+    let ranges = ranges();
+    for (size, rows) in SIZES.into_iter().enumerate() {
+        for (at, first) in ranges.iter().enumerate() {
+            let (second, random) = (&ranges[(at + size) % ranges.len()], &mut seeded(10 * size + at));
+            let (a, b) = (values(random, rows, first), values(random, rows, second));
+            let forms = [size + at, size / 2 + at / 2].map(|turn| if turn % 2 == 0 { Form::Bits } else { WORDS });
+            let found = open_number(|s| {
+                let (a, b) = (share(s, &a, first, forms[0])?, share(s, &b, second, forms[1])?);
+                secret(s, &a, &b)
+            });
+            assert_eq!(found.len(), rows);
+            for ((a, b), found) in a.iter().zip(&b).zip(found) {
+                assert!(plain(a, b).is_none_or(|expected| expected == found), "{a} and {b} gave {found} in {forms:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn sharing_keeps_every_value() {
+    check(|_, a, _| Ok(a.clone()), |a, _| Some(a.clone()));
+}
+
+#[test]
+fn sums_and_products_are_exact() {
+    check(|s, a, b| a.plus(s, b), |a, b| Some(a + b));
+    check(|s, a, b| a.minus(s, b), |a, b| Some(a - b));
+    check(|s, a, b| a.times(s, b), |a, b| Some(a * b));
+    check(|s, a, b| a.scale(s, -1000)?.offset(s, 7)?.times(s, b)?.times(s, a), |a, b| Some((a * -1000 + 7) * b * a));
+    check(|s, a, _| a.abs(s), |a, _| Some(a.magnitude().clone().into()));
+}
+
+#[test]
+fn comparisons_and_choices_are_exact() {
+    check(|s, a, b| Ok(Number::from_bit(a.rows(), &a.less(s, b)?)), |a, b| Some((a < b).into()));
+    check(|s, a, b| Ok(Number::from_bit(a.rows(), &a.equal(s, b)?)), |a, b| Some((a == b).into()));
+    let limits = Range::new(-1, 2000);
+    check(|s, a, _| Ok(Number::from_bit(a.rows(), &a.outside(s, &limits)?)), |a, _| Some((!limits.contains(a)).into()));
+    check(|s, a, b| a.less(s, b).and_then(|less| a.select(s, &less, b)), |a, b| Some(a.min(b).clone()));
+}
+
+#[test]
+fn long_columns_take_the_lean_circuits() {
+    let (range, random) = (Range::signed(21), &mut seeded(0));
+    let (a, b) = (values(random, 1 << 17, &range), values(random, 1 << 17, &range));
+    let found = open_number(|s| {
+        let (a, b) = (share(s, &a, &range, Form::Bits)?, share(s, &b, &range, Form::Bits)?);
+        let (less, sum) = (a.less(s, &b)?, a.plus(s, &b)?);
+        sum.mask(s, &less)?.scale(s, 3)
+    });
+    assert!(a.iter().zip(&b).map(|(a, b)| (a + b) * 3 * u8::from(a < b)).eq(found));
+}
+
+#[test]
+fn division_rounds_exactly() {
+    let any = Range::signed(300);
+    for rounding in [Rounding::Nearest, Rounding::TowardZero, Rounding::Floor] {
+        check(|s, a, b| a.divide(s, b, rounding, &any), |a, b| rounding.divide(a, b));
+        for divisor in [2, 3, 1000, -7] {
+            check(
+                |s, a, _| a.divide(s, &Number::constant(a.rows(), divisor), rounding, &any),
+                |a, _| rounding.divide(a, &divisor.into()),
+            );
+        }
+    }
+    let small = Range::new(-100, 100);
+    check(
+        |s, a, b| a.divide(s, b, Rounding::Nearest, &small),
+        |a, b| Rounding::Nearest.divide(a, b).filter(|quotient| small.contains(quotient)),
+    );
+}
+
+#[test]
+fn roots_round_exactly() {
+    check(|s, a, b| a.root_of_ratio(s, b, &Range::unsigned(64)), root_of_ratio);
+}
+
+#[test]
+fn totals_are_exact() {
+    for (rows, range) in SIZES.into_iter().flat_map(|rows| ranges().into_iter().map(move |range| (rows, range))) {
+        let plain = values(&mut seeded(rows), rows, &range);
+        let running = open_number(|s| share(s, &plain, &range, Form::Bits)?.running_sums(s));
+        assert!((1..=rows).step_by(62).all(|count| running[count - 1] == plain[..count].iter().sum()));
+        let negatives = open_number(|s| {
+            let number = share(s, &plain, &range, WORDS)?;
+            number.is_negative(s).and_then(|negative| number.total(s, &negative))
+        });
+        assert_eq!(negatives, [plain.iter().filter(|value| **value < BigInt::ZERO).sum()]);
+    }
+}
+
+#[test]
+fn the_calendar_is_the_same_on_shares() {
+    let range = Range::new(-719_162, 2_932_896);
+    for rows in SIZES {
+        let days = values(&mut seeded(rows), rows, &range);
+        let found = open_number(|s| {
+            let day = share(s, &days, &range, Form::Bits)?;
+            calendar::month_of(s, &day).and_then(|month| calendar::first_day(s, &month))
+        });
+        assert!(
+            days.iter().map(|day| BigInt::from(Plain::first_day(Plain::month_of(day.try_into().unwrap())))).eq(found)
+        );
+    }
+}
+
+#[test]
+fn a_guest_shares_without_computing() {
+    let range = Range::signed(40);
+    for (rows, form) in SIZES.into_iter().flat_map(|rows| [(rows, Form::Bits), (rows, WORDS)]) {
+        let (plain, mut matrix) = (values(&mut seeded(rows), rows, &range), Matrix::zeros(rows, 40));
+        plain.iter().enumerate().for_each(|(row, value)| matrix.row_mut(row)[0] = i64::try_from(value).unwrap() as u64);
+        let (mut ends, hosts): (Vec<_>, Vec<_>) =
+            (0..3).map(|_| memory::pair()).map(|(a, b)| (a, std::sync::Mutex::new(b))).unzip();
+        let [first, second, _] = &mut ends[..] else { unreachable!() };
+        Guest { links: [first as &mut dyn Link, second] }.input(&range, form, &matrix).unwrap();
+        let found = open_number(|s| {
+            Number::input(s, &mut Source::Guest(&mut *hosts[s.index()].lock().unwrap()), rows, &range, form, None)
+        });
+        assert_eq!(found, plain);
+    }
+}

@@ -1,0 +1,225 @@
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use conclave_exact::{BigInt, Range};
+use conclave_mpc::table::{Column, Fold, Frame, SortKey, Table, Window, first_raised};
+
+use crate::world::{Cell, Plain, Row, SIZES, open, play, share_bits, sorted};
+
+const FOLDS: [Fold; 4] = [Fold::Count, Fold::Sum, Fold::Min, Fold::Max];
+
+/// Keys for the counting sort, for quicksort, and wide enough to be compressed; each with a column of values.
+fn tables() -> impl Iterator<Item = Plain> {
+    let keys = [Range::new(0, 1), Range::new(-20, 20), Range::signed(127)];
+    SIZES.into_iter().flat_map(move |rows| keys.clone().map(|key| Plain::random(rows, rows, &[key, Range::signed(64)])))
+}
+
+fn fold<'a>(fold: Fold, cells: impl Iterator<Item = &'a Cell>) -> Cell {
+    let values = cells.flatten().cloned();
+    match fold {
+        Fold::Count => Some(values.count().into()),
+        Fold::Sum => values.reduce(|a, b| a + b),
+        Fold::Min => values.min(),
+        Fold::Max => values.max(),
+    }
+}
+
+fn folds(cells: &[Cell]) -> Row {
+    FOLDS.map(|each| fold(each, cells.iter())).into()
+}
+
+/// The first column, and the second `count` times.
+fn repeated(table: Table, keys: usize, count: usize) -> Table {
+    table.with([&table.columns[..keys], &vec![table.columns[1].clone(); count]].concat())
+}
+
+#[test]
+fn a_shuffle_keeps_the_rows_and_loses_their_order() {
+    for plain in tables() {
+        let found = open(|s| plain.share(s)?.shuffle(s));
+        assert!(found.len() < 50 || found != plain.rows());
+        assert_eq!(sorted(found), sorted(plain.rows()));
+    }
+}
+
+#[test]
+fn compaction_keeps_the_valid_rows_in_order() {
+    for plain in tables() {
+        assert_eq!(open(|s| plain.share(s)?.compact(s, plain.rows().len())), plain.rows());
+    }
+}
+
+#[test]
+fn sorting_and_limits_give_the_right_rows() {
+    for (plain, (offset, limit)) in
+        tables().flat_map(|plain| [(0, usize::MAX), (0, 1), (3, 10), (0, 0)].map(|cut| (plain.clone(), cut)))
+    {
+        let found = open(|s| {
+            let table = plain.share(s)?;
+            let key =
+                |at: usize, descending| SortKey { column: table.columns[at].clone(), descending, nulls_first: false };
+            let keys = [key(0, true), key(1, false)];
+            table.top(s, &keys, offset, limit)
+        });
+        let mut expected = plain.rows();
+        expected.sort_by_key(|row| (Reverse(row[0].clone()), row[1].is_none(), row[1].clone()));
+        assert_eq!(found, expected.into_iter().skip(offset).take(limit).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn a_long_sort_is_right() {
+    let plain = Plain::random(0, 70_000, &[Range::signed(64)]);
+    let found = open(|s| {
+        let table = plain.share(s)?;
+        let key = SortKey { column: table.columns[0].clone(), descending: false, nulls_first: true };
+        table.top(s, &[key], 0, usize::MAX)
+    });
+    assert!(found == sorted(plain.rows()));
+}
+
+#[test]
+fn folds_of_a_whole_table_are_right() {
+    for plain in tables() {
+        let cells: Vec<Cell> = plain.rows().into_iter().map(|mut row| row.remove(1)).collect();
+        assert_eq!(open(|s| repeated(plain.share(s)?, 0, 4).fold(s, &FOLDS)), [folds(&cells)]);
+    }
+}
+
+fn groups(plain: &Plain) -> BTreeMap<Cell, Vec<Cell>> {
+    let mut groups: BTreeMap<Cell, Vec<Cell>> = BTreeMap::new();
+    plain.rows().into_iter().for_each(|row| groups.entry(row[0].clone()).or_default().push(row[1].clone()));
+    groups
+}
+
+#[test]
+fn groups_are_right() {
+    for plain in tables() {
+        let expected: Vec<Row> =
+            groups(&plain).into_iter().map(|(key, cells)| [vec![key], folds(&cells)].concat()).collect();
+        assert_eq!(sorted(open(|s| repeated(plain.share(s)?, 1, 4).group(s, &FOLDS, expected.len()))), expected);
+    }
+}
+
+#[test]
+fn duplicates_are_found_but_not_among_nulls() {
+    for mut plain in tables() {
+        for distinct in [false, true] {
+            if distinct {
+                plain.values[1] = (0..plain.valid.len())
+                    .map(|row| if plain.valid[row] && plain.present[1][row] { row.into() } else { 1.into() })
+                    .collect();
+            }
+            let whole: Vec<Row> = plain.rows().into_iter().filter(|row| row.iter().all(Option::is_some)).collect();
+            let (found, _) = play(|s| plain.share(s)?.has_duplicates(s).and_then(|twice| first_raised(s, &[twice])));
+            assert_eq!(found[0].is_some(), BTreeSet::from_iter(&whole).len() < whole.len());
+        }
+    }
+}
+
+/// Each table, with another of the next size.
+fn pairs_of_tables() -> impl Iterator<Item = (Plain, Plain)> {
+    tables().zip(tables().skip(3).chain(tables()))
+}
+
+#[test]
+fn a_look_up_finds_the_first_partner() {
+    for (left, right) in pairs_of_tables() {
+        let found = open(|s| {
+            let (left, right) = (left.share(s)?, right.share(s)?);
+            let found = left.with(left.columns[..1].to_vec()).look_up(s, &right)?;
+            left.beside(s, found)
+        });
+        let partners = groups(&right);
+        let partner = |row: Row| {
+            Some([row.clone(), vec![partners.get(&row[0]).filter(|_| row[0].is_some())?[0].clone()]].concat())
+        };
+        assert_eq!(found, left.rows().into_iter().filter_map(partner).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn expansion_and_the_product_give_all_pairs() {
+    for (left, right) in pairs_of_tables()
+        .filter(|(left, right)| left.valid.len() * right.valid.len() < 10_000 || left.ranges[0].width() > 1)
+    {
+        let (lefts, rights) = (left.rows(), right.rows());
+        let all = || lefts.iter().flat_map(|a| rights.iter().map(move |b| (a, b)));
+        let expanded = open(|s| {
+            let (left, right) = (left.share(s)?, right.share(s)?);
+            left.matches(s, &right, 1)?.reveal_count_and_expand(s)
+        });
+        let matching = all().filter(|(a, b)| a[0].is_some() && a[0] == b[0]);
+        assert_eq!(sorted(expanded), sorted(matching.map(|(a, b)| vec![a[1].clone(), b[1].clone()]).collect()));
+        if left.valid.len() * right.valid.len() < 10_000 {
+            let product = open(|s| {
+                left.share(s)
+                    .and_then(|left| Ok((left, right.share(s)?)))
+                    .and_then(|(left, right)| left.product(s, right))
+            });
+            assert_eq!(sorted(product), sorted(all().map(|(a, b)| [a.clone(), b.clone()].concat()).collect()));
+        }
+    }
+}
+
+#[test]
+fn windows_are_right() {
+    let frames = [Frame::Rows, Frame::Peers, Frame::Partition];
+    let mut functions = vec![Window::Rank, Window::DenseRank, Window::Shift(1), Window::Shift(-3), Window::First];
+    functions.extend(frames.map(Window::Last));
+    functions.extend(FOLDS.into_iter().flat_map(|fold| frames.map(|frame| Window::Fold(fold, frame))));
+    for plain in tables().filter(|plain| plain.valid.len() < 100 || plain.ranges[0].width() == 6) {
+        // Rows that tie have the same value, so the rows that come out do not depend on their order.
+        let found = open(|s| {
+            let table = plain.share(s)?;
+            let order = [SortKey { column: table.columns[1].clone(), descending: false, nulls_first: true }];
+            let results =
+                repeated(table.clone(), 0, functions.len()).window(s, &table.columns[..1], &order, &functions)?;
+            Ok(table.with([table.columns.clone(), results].concat()))
+        });
+        let mut expected = Vec::new();
+        for (key, mut cells) in groups(&plain) {
+            cells.sort();
+            for (at, cell) in cells.iter().enumerate() {
+                let up_to = |frame| {
+                    &cells[..[at + 1, cells.partition_point(|other| other <= cell), cells.len()]
+                        [frames.iter().position(|known| *known == frame).unwrap()]]
+                };
+                let results = functions.iter().map(|function| match *function {
+                    Window::Rank => Some(BigInt::from(cells.partition_point(|other| other < cell) + 1)),
+                    Window::DenseRank => Some(BTreeSet::from_iter(&cells[..=at]).len().into()),
+                    Window::Shift(offset) => cells.get(at.wrapping_add_signed(offset)).cloned().flatten(),
+                    Window::First => cells[0].clone(),
+                    Window::Last(frame) => up_to(frame).last().cloned().flatten(),
+                    Window::Fold(each, frame) => fold(each, up_to(frame).iter()),
+                });
+                expected.push([key.clone(), cell.clone()].into_iter().chain(results).collect());
+            }
+        }
+        assert_eq!(sorted(found), sorted(expected));
+    }
+}
+
+#[test]
+fn only_the_first_raised_flag_is_told() {
+    for raised in 0..8u32 {
+        let (found, _) = play(|s| {
+            let flags =
+                (0..3).map(|at| share_bits(s, [raised >> at & 1 == 1].into_iter())).collect::<Result<Vec<_>, _>>()?;
+            first_raised(s, &flags)
+        });
+        assert_eq!(found, [(raised > 0).then_some(raised.trailing_zeros() as usize); 3]);
+    }
+}
+
+#[test]
+fn stacking_widens_each_column_to_fit_all_parts() {
+    for (top, bottom) in tables().zip(tables().skip(1)) {
+        let found = open(|s| {
+            let null = Table::full(2, vec![Column::null(2); 2]);
+            let parts = [top.share(s)?, null, bottom.share(s)?];
+            Table::stack(s, &parts)
+        });
+        assert_eq!(found, [top.rows(), vec![vec![None; 2]; 2], bottom.rows()].concat());
+    }
+}
