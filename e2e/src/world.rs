@@ -44,7 +44,9 @@ impl World {
         let parties = case.query.spec.parties.iter().enumerate().map(party).collect();
         let world = Self { case, parties, keep, _turn: turn };
         build_image(root, &binary)?;
-        world.each(create_cluster)?;
+        // One at a time: kubeadm gives an API server a minute to start, which several at once can miss on two cores.
+        world.parties.iter().try_for_each(delete_cluster)?;
+        world.parties.iter().try_for_each(create_cluster)?;
         let exports = world.each(|party| {
             install_chart(party, root)?;
             world.load_data(party)?;
@@ -165,7 +167,6 @@ fn build_image(root: &Path, binary: &Path) -> Result<()> {
 }
 
 fn create_cluster(party: &Party) -> Result<()> {
-    delete_cluster(party)?;
     let mut create = party.command("kind", &["create", "cluster", "--name", &party.cluster]);
     if let Some(node_image) = env::var_os("KIND_NODE_IMAGE") {
         create.arg("--image").arg(node_image);
