@@ -163,8 +163,8 @@ impl CsvFile {
 fn looks_western(text: &str) -> bool {
     let characters: Vec<_> = text.chars().collect();
     let odd = |character: char| !character.is_ascii() && !character.is_whitespace();
-    let symbol =
-        |character: char| odd(character) && (!character.is_alphabetic() && !"’‘´–—·…\u{ad}".contains(character));
+    let punctuation = |character: char| "’‘´–—·…\u{ad}".contains(character);
+    let symbol = |character: char| odd(character) && !character.is_alphabetic() && !punctuation(character);
     let garbled = |three: &[char]| {
         three.iter().all(|&character| odd(character))
             || symbol(three[1]) && three[0].is_alphabetic() && three[2].is_alphabetic()

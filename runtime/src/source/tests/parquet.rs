@@ -113,3 +113,15 @@ fn columns_come_in_the_order_asked_from_every_row_group() {
     assert_refused(read("a integer", &bytes[..bytes.len() - 1]), "cannot be read");
     assert_refused(read("c integer", &bytes), "no such column");
 }
+
+#[test]
+fn no_damaged_byte_makes_the_reader_panic() {
+    let texts = Arc::new(StringArray::from(vec![Some("a"), None]));
+    let bytes = file(vec![("n", Arc::new(Int64Array::from(vec![1, 2]))), ("s", texts)]);
+    let refused = (0..bytes.len()).filter(|&at| {
+        let mut damaged = bytes.clone();
+        damaged[at] ^= 0x2d;
+        read("n integer; s varchar(1)", damaged).is_err()
+    });
+    assert!(refused.count() > 100);
+}
