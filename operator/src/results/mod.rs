@@ -15,7 +15,9 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use conclave_job::store::{Body, file_body, whole_body};
+use http::request::Parts;
 use http::{Method, Request, Response, StatusCode, header};
+use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -54,8 +56,13 @@ async fn listen(listener: TcpListener, store: Arc<Store>, port: Port) {
     accept_each(listener, MOST_CONNECTIONS, |tcp| {
         let store = store.clone();
         async move {
-            let service =
-                service_fn(|request| async { Ok::<_, Infallible>(respond(store.answer(port, request).await)) });
+            let service = service_fn(|request: Request<Incoming>| async {
+                let (head, mut body) = request.into_parts();
+                let answer = store.answer(port, head, &mut body).await;
+                // A client that is cut off while it is still sending never sees why.
+                while let Some(Ok(_)) = body.frame().await {}
+                Ok::<_, Infallible>(respond(answer))
+            });
             Ok(http1::Builder::new().timer(TokioTimer::new()).serve_connection(TokioIo::new(tcp), service).await?)
         }
     })
@@ -85,8 +92,7 @@ struct Store {
 }
 
 impl Store {
-    async fn answer(&self, port: Port, request: Request<Incoming>) -> io::Result<Body> {
-        let (head, body) = request.into_parts();
+    async fn answer(&self, port: Port, head: Parts, body: &mut Incoming) -> io::Result<Body> {
         let path = head.uri.path().split('/').skip(1).map(Name::new).collect::<io::Result<Vec<_>>>()?;
         let token = head.headers.get(header::AUTHORIZATION).and_then(|value| value.as_bytes().strip_prefix(b"Bearer "));
         let may_upload =

@@ -47,7 +47,7 @@ impl Shelf {
         query: Name<'_>,
         digest: Name<'_>,
         output: Name<'_>,
-        mut body: Incoming,
+        body: &mut Incoming,
     ) -> io::Result<()> {
         let folder = self.staging(query, digest);
         fs::create_dir_all(&folder).await?;

@@ -1,7 +1,6 @@
 //! The store and its client, over real sockets.
 
 use conclave_job::store::{self, StoreError, Stored, Upload};
-use http_body_util::BodyExt;
 use tempfile::TempDir;
 use tokio::net::TcpStream;
 
@@ -65,7 +64,7 @@ async fn results_appear_together_and_never_change() {
 #[tokio::test]
 async fn a_token_is_good_for_one_query_and_for_no_reading() {
     let store = Running::start().await;
-    let refused = store.send("another", &[("one", Some("x\n"))]).await;
+    let refused = store.send("another", &[("one", Some(&"x\n".repeat(2_000_000)))]).await;
     assert!(matches!(refused, Err(StoreError::Refused(StatusCode::FORBIDDEN))), "{refused:?}");
     store.send("q", &[("one", Some("x\n"))]).await.unwrap();
     assert_eq!(get(&store.upload, "/q/d/one").await, Err(403));
