@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use conclave_exact::Range;
-use conclave_mpc::table::{Column, Order, Released, SortKey, Table};
+use conclave_mpc::table::{Column, Order, Released, SortKey, Sorting, Table};
 use conclave_mpc::{Form, Matrix, Number, Session, Source};
 use conclave_transport::{Mesh, NodeKey, Peer};
 use rand::rngs::StdRng;
@@ -137,5 +137,5 @@ fn sort(s: &mut Session, rows: usize, ranges: &[Range; 1]) -> Result<Vec<u8>> {
     }
     let table = Table::stack(s, &parts)?;
     let order = [SortKey { column: table.columns[0].clone(), descending: false, nulls_first: false }];
-    Ok(table.top(s, &order, 0, rows)?.seal(s, ranges, Order::Sorted)?)
+    Ok(table.top(s, &order, 0, rows, Sorting::Secret)?.seal(s, ranges, Order::Sorted)?)
 }

@@ -40,19 +40,21 @@ pub const STACK_BYTES: usize = 256 << 20;
 
 /// Compiles a spec. It reads no data.
 pub fn compile(spec: &QuerySpec, options: &Options) -> Result<Plan, CompileError> {
+    on_a_large_stack(|| run_passes(spec::Spec::validate(spec)?, options))
+}
+
+fn on_a_large_stack(work: impl FnOnce() -> Result<Plan, CompileError> + Send) -> Result<Plan, CompileError> {
     std::thread::scope(|scope| {
-        let thread =
-            std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, || run_passes(spec, options));
+        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
         let thread = thread.map_err(|error| CompileError::internal(format!("no thread could be started: {error}")))?;
         thread.join().unwrap_or_else(|_| Err(CompileError::internal("the compiler stopped")))
     })
 }
 
-fn run_passes(spec: &QuerySpec, options: &Options) -> Result<Plan, CompileError> {
-    let spec = spec::Spec::validate(spec)?;
+fn run_passes(spec: spec::Spec, options: &Options) -> Result<Plan, CompileError> {
     let mut ids = plan::Ids::default();
     let pooled = lower::simplify(sql::bind(&spec, &mut ids)?, &mut ids);
-    let shared = rules::apply(lower::share_inputs(&pooled), &spec, options, &mut ids)?;
-    let program = lower::finish(shared, &spec, &mut ids)?;
+    let program = rules::apply(lower::share_inputs(&pooled), &spec, options, &mut ids)?;
+    lower::refuse_what_has_no_circuit(&program, &spec)?;
     stages::assemble(spec, options.clone(), ids, program, lower::prune(&pooled))
 }

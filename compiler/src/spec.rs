@@ -16,7 +16,7 @@ pub(crate) const MAX_COLUMNS: usize = 512;
 pub(crate) const MAX_VALUES: usize = 4096;
 
 /// A valid spec, less `run`.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub(crate) struct Spec {
     pub parties: Vec<String>,
     /// As given, if it was.

@@ -9,26 +9,31 @@ use crate::plan::{Ids, Plan, Program, Rel};
 use crate::spec::Spec;
 use crate::{Backend, CompileError, Options, Outline, PLAN_VERSION, Role, Stage, StageKind, check, explain};
 
-pub(crate) fn assemble(mut spec: Spec, options: Options, ids: Ids, program: Program, pooled: Program) -> Result<Plan> {
-    let disclosures = check::disclosures(&spec, &program, &ids).map_err(CompileError::internal)?;
-    let first_three = spec.parties.iter().take(3).cloned().collect();
-    let chosen = spec.compute.get_or_insert(first_three).clone();
-    let (backend, compute) =
-        if program.secure_nodes().is_empty() { (Backend::None, Vec::new()) } else { (Backend::Replicated, chosen) };
+pub(crate) fn assemble(spec: Spec, options: Options, ids: Ids, program: Program, pooled: Program) -> Result<Plan> {
+    let check::Findings { disclosures, permits } =
+        check::check(&spec, &program, &ids).map_err(CompileError::internal)?;
+    let trusted = program.trusted();
+    let in_turn = trusted.iter().chain(spec.parties.iter().filter(|party| trusted.as_ref() != Some(party)));
+    let chosen = spec.compute.clone().unwrap_or_else(|| in_turn.take(3).cloned().collect());
+    let (backend, compute) = if program.secure_nodes().is_empty() {
+        (Backend::None, Vec::new())
+    } else {
+        (Backend::Replicated, chosen.clone())
+    };
     if compute.len() == 2 {
         refuse!(
             "MPC between two parties (garbled circuits) is not supported; add a third to `parties` and `compute`, as a helper that owns and receives nothing"
         );
     }
     let outline = Outline {
-        digest: digest(&spec, &program)?,
+        digest: digest(&Spec { compute: Some(chosen), ..spec.clone() }, &program)?,
         plan_version: PLAN_VERSION,
         backend,
         compute,
         stages: Vec::new(),
         disclosures,
     };
-    let mut plan = Plan { spec, options, ids, outline, program, pooled };
+    let mut plan = Plan { spec, options, ids, outline, program, pooled, permits };
     plan.outline.stages = stages(&plan);
     Ok(plan)
 }
@@ -68,8 +73,10 @@ fn digest(spec: &Spec, program: &Program) -> Result<String> {
     let nodes = program.nodes();
     let numbers: HashMap<&Rel, usize> = nodes.iter().zip(0..).collect();
     let number = |rels: &mut dyn Iterator<Item = &Rel>| rels.map(|rel| numbers[rel]).collect::<Vec<_>>();
-    let operators: Vec<_> =
-        nodes.iter().map(|rel| (rel.operator(), number(&mut rel.inputs().iter()), rel.fields())).collect();
+    let operators: Vec<_> = nodes
+        .iter()
+        .map(|rel| (rel.operator(), rel.tactic(), number(&mut rel.inputs().iter()), rel.fields()))
+        .collect();
     let all = (PLAN_VERSION, spec, operators, &program.outputs, number(&mut program.roots()));
     Ok(hex::encode(Sha256::digest(serde_json::to_vec(&all).map_err(CompileError::internal)?)))
 }

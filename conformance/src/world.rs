@@ -10,7 +10,7 @@ use conclave_compiler::{Plan, Role, STACK_BYTES};
 use conclave_job::TableSource;
 use conclave_mpc::memory::{self, MemoryLink};
 use conclave_mpc::{Link, LinkError};
-use conclave_runtime::engine::{self, Output, Tables};
+use conclave_runtime::engine::{self, Output, Sight, Tables};
 use conclave_runtime::{Fault, results, source};
 use tempfile::TempDir;
 use tokio::runtime::{Builder, Runtime};
@@ -30,6 +30,8 @@ pub struct Outcome {
     pub faults: BTreeMap<String, Fault>,
     pub traffic: Traffic,
     pub rounds: BTreeMap<String, u64>,
+    /// All that each party was shown in the joint stage.
+    pub sights: BTreeMap<String, Vec<Sight>>,
 }
 
 /// The parties' data.
@@ -129,19 +131,22 @@ impl World {
     pub fn run_in(&self, plan: &Plan, folders: &std::path::Path, roles: &[Role]) -> Outcome {
         let (mut outcome, traffic) = (Outcome::default(), Arc::default());
         for stage in plan.outline().stages.iter().filter(|stage| roles.contains(&stage.role)) {
-            let work = stage.parties.iter().zip(mesh(&stage.parties, &traffic)).map(|(party, links)| {
-                let folder = folders.join(party);
-                move || match stage.role {
-                    Role::Prepare => self
-                        .runtime
-                        .block_on(engine::prepare(plan, party, &self.tables(plan, party)?, &folder))
-                        .map(|()| (0, None)),
-                    Role::Compute => Ok((engine::compute(plan, party, links, &folder)?, None)),
-                    Role::Deliver => {
-                        Ok((0, Some(rows(self.runtime.block_on(engine::deliver(plan, party, &folder))?)?)))
+            let mut sights = vec![Vec::new(); stage.parties.len()];
+            let work = stage.parties.iter().zip(mesh(&stage.parties, &traffic)).zip(&mut sights).map(
+                |((party, links), sights)| {
+                    let folder = folders.join(party);
+                    move || match stage.role {
+                        Role::Prepare => self
+                            .runtime
+                            .block_on(engine::prepare(plan, party, &self.tables(plan, party)?, &folder))
+                            .map(|()| (0, None)),
+                        Role::Compute => Ok((engine::compute_and_record(plan, party, links, &folder, sights)?, None)),
+                        Role::Deliver => {
+                            Ok((0, Some(rows(self.runtime.block_on(engine::deliver(plan, party, &folder))?)?)))
+                        }
                     }
-                }
-            });
+                },
+            );
             for (party, ended) in stage.parties.iter().zip(on_threads(work)) {
                 match ended {
                     Ok((rounds, results)) => {
@@ -151,6 +156,7 @@ impl World {
                     Err(fault) => _ = outcome.faults.insert(party.clone(), fault),
                 }
             }
+            outcome.sights.extend(stage.parties.iter().cloned().zip(sights).filter(|_| stage.role == Role::Compute));
             if !outcome.faults.is_empty() {
                 break;
             }

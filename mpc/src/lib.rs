@@ -30,5 +30,5 @@ pub use error::{Error, Result};
 pub use kernel::Matrix;
 pub use link::{Link, LinkError};
 pub use number::{Form, Number};
-pub use replicated::{Guest, Session, Source};
+pub use replicated::{Guest, Permit, Session, Source, Viewer};
 pub use share::Bit;

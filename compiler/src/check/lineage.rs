@@ -1,74 +1,100 @@
-//! Which input columns each value, and each table's choice of rows, derives from.
+//! Which input columns each value comes from, and which choose each table's rows. Whoever is trusted with all of
+//! those may see it, so trust only ever intersects.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use crate::plan::{Id, JoinKind, Operator, Program, Rel};
 
 /// Input columns, as `table.column`.
-type Sources = BTreeSet<String>;
+pub(crate) type Sources = BTreeSet<String>;
+
+#[derive(Clone, Default)]
+struct Origins {
+    rows: Sources,
+    columns: BTreeMap<Id, Sources>,
+}
+
+impl Origins {
+    /// `given`, and where these columns come from.
+    fn with(&self, given: &Sources, columns: impl IntoIterator<Item = Id>) -> Sources {
+        columns.into_iter().flat_map(|id| &self.columns[&id]).chain(given).cloned().collect()
+    }
+}
 
 #[derive(Default)]
-pub(super) struct Lineage {
-    values: HashMap<Id, Sources>,
-    rows: HashMap<Rel, Sources>,
-}
+pub(crate) struct Lineage(HashMap<Rel, Origins>);
 
 impl Lineage {
     pub fn of(program: &Program) -> Self {
         let mut lineage = Self::default();
-        program.nodes().iter().for_each(|rel| lineage.add(rel));
+        for rel in program.nodes() {
+            let origins = lineage.derive(&rel);
+            lineage.0.insert(rel, origins);
+        }
         lineage
     }
 
-    pub fn values(&self, columns: impl IntoIterator<Item = Id>) -> Sources {
-        columns.into_iter().filter_map(|id| self.values.get(&id)).flatten().cloned().collect()
+    pub fn values(&self, rel: &Rel, columns: impl IntoIterator<Item = Id>) -> Sources {
+        self.0[rel].with(&Sources::new(), columns)
     }
 
-    pub fn rows(&self, rel: &Rel) -> &Sources {
-        &self.rows[rel]
+    /// What these columns of the table's valid rows tell of, which includes which rows those are.
+    pub fn shown(&self, rel: &Rel, columns: impl IntoIterator<Item = Id>) -> Sources {
+        self.0[rel].with(&self.0[rel].rows, columns)
     }
 
-    fn derive(&mut self, id: Id, from: impl IntoIterator<Item = Id>, more: &Sources) {
-        let sources = &self.values(from) | more;
-        self.values.entry(id).or_default().extend(sources);
-    }
-
-    fn add(&mut self, rel: &Rel) {
-        let (mut rows, none): (Sources, _) =
-            (rel.inputs().iter().flat_map(|input| self.rows(input)).cloned().collect(), Sources::new());
+    fn derive(&self, rel: &Rel) -> Origins {
+        let (inputs, none): (Vec<&Origins>, _) =
+            (rel.inputs().iter().map(|input| &self.0[input]).collect(), Sources::new());
+        let input = inputs.first().map(|input| (*input).clone()).unwrap_or_default();
+        let mut out = input.clone();
         match rel.operator() {
-            Operator::Unit | Operator::Share(_) => {}
+            Operator::Unit | Operator::Share(_) | Operator::Open | Operator::Sort { offset: 0, limit: None, .. } => {}
             Operator::Scan { table, columns } => {
-                columns.iter().for_each(|&(at, id)| {
-                    self.derive(id, [], &[format!("{}.{}", table.name, table.columns[at].name)].into())
-                });
+                out.columns.extend(
+                    columns.iter().map(|&(at, id)| (id, [format!("{}.{}", table.name, table.columns[at].name)].into())),
+                );
             }
-            Operator::Reuse(columns) => columns.iter().for_each(|&(old, new)| self.derive(new, [old], &none)),
+            Operator::Slice { key, .. } => out.rows = input.with(&input.rows, [*key]),
+            Operator::Filter(condition) => out.rows = input.with(&input.rows, condition.columns()),
+            Operator::Sort { order, .. } => out.rows = input.with(&input.rows, order.iter().map(|key| key.column)),
+            Operator::Reuse(columns) => {
+                out.columns = columns.iter().map(|&(old, new)| (new, input.with(&none, [old]))).collect()
+            }
             Operator::Map(definitions) => {
-                definitions.iter().for_each(|(id, expr)| self.derive(*id, expr.columns(), &none))
+                out.columns.extend(definitions.iter().map(|(id, expr)| (*id, input.with(&none, expr.columns()))))
             }
             Operator::Union(columns) => {
-                columns.iter().for_each(|(id, from)| self.derive(*id, from.iter().copied(), &none))
-            }
-            Operator::Filter(condition) => rows.extend(self.values(condition.columns())),
-            Operator::Sort { order, .. } => rows.extend(self.values(order.iter().map(|key| key.column))),
-            Operator::Join(join) => {
-                rows.extend(
-                    self.values(join.keys.iter().flat_map(|key| [key.left, key.right]).chain(join.condition.columns())),
-                );
-                if let JoinKind::Mark(mark) = join.kind {
-                    self.derive(mark, [], &rows);
-                }
+                out.rows = inputs.iter().flat_map(|input| input.rows.clone()).collect();
+                let column = |from: &[Id]| {
+                    inputs.iter().zip(from).fold(Sources::new(), |sources, (input, id)| input.with(&sources, [*id]))
+                };
+                out.columns = columns.iter().map(|(id, from)| (*id, column(from))).collect();
             }
             Operator::Aggregate { keys, calls } => {
-                rows.extend(self.values(keys.iter().copied()));
-                calls.iter().for_each(|call| self.derive(call.result.id, call.argument, &rows));
+                let groups = input.with(&input.rows, keys.iter().copied());
+                out.columns.extend(calls.iter().map(|call| (call.result.id, input.with(&groups, call.argument))));
+                out.rows = if keys.is_empty() { none } else { groups };
             }
             Operator::Window { partition, order, calls } => {
-                let keys = || partition.iter().copied().chain(order.iter().map(|key| key.column));
-                calls.iter().for_each(|call| self.derive(call.result.id, keys().chain(call.argument), &rows));
+                let places =
+                    input.with(&input.rows, partition.iter().copied().chain(order.iter().map(|key| key.column)));
+                out.columns.extend(calls.iter().map(|call| (call.result.id, input.with(&places, call.argument))));
+            }
+            Operator::Join(join) => {
+                out.columns.extend(inputs[1].columns.clone());
+                let read = join.keys.iter().flat_map(|key| [key.left, key.right]).chain(join.condition.columns());
+                let pairs = out.with(&(&input.rows | &inputs[1].rows), read);
+                match join.kind {
+                    JoinKind::Mark(mark) => _ = out.columns.insert(mark, pairs),
+                    // The left rows stay as they are, and only what they find tells of the match.
+                    JoinKind::Left if join.unique_sides(&rel.inputs()[0], &rel.inputs()[1]).1 => {
+                        out.columns.extend(inputs[1].columns.iter().map(|(id, sources)| (*id, sources | &pairs)));
+                    }
+                    _ => out.rows = pairs,
+                }
             }
         }
-        self.rows.insert(rel.clone(), rows);
+        out
     }
 }

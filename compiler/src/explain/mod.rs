@@ -1,6 +1,7 @@
 //! A plan in words and as a picture.
 
 mod expression;
+mod hints;
 mod operator;
 mod render;
 mod steps;

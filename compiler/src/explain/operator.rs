@@ -2,7 +2,7 @@
 
 use super::expression;
 use crate::error::printable;
-use crate::plan::{Call, Id, Ids, JoinKind, Method, Operator, Plan, Rel, SortKey};
+use crate::plan::{Call, Id, Ids, JoinKind, Method, Operator, Plan, Rel, SortKey, Sorting, Viewer};
 
 fn names(ids: &Ids, columns: impl IntoIterator<Item = Id>) -> String {
     columns.into_iter().map(|id| ids.name(id)).collect::<Vec<_>>().join(", ")
@@ -59,6 +59,7 @@ pub(crate) fn rows_of(ids: &Ids, rel: &Rel) -> String {
             format!("distinct values of {} in the {}", names(ids, keys.iter().copied()), rows_of(ids, rel.input()))
         }
         Operator::Sort { limit: Some(limit), .. } => format!("(up to {limit}) {}", rows_of(ids, rel.input())),
+        Operator::Slice { .. } => format!("{} (in one slice)", rows_of(ids, rel.input())),
         Operator::Join(_) => format!("rows of {}", join_name(ids, rel)),
         Operator::Map(_) | Operator::Reuse(_) | Operator::Window { .. } | Operator::Sort { .. } => {
             rows_of(ids, rel.input())
@@ -69,8 +70,20 @@ pub(crate) fn rows_of(ids: &Ids, rel: &Rel) -> String {
 
 pub(super) fn describe(ids: &Ids, rel: &Rel, secure: bool) -> String {
     let columns = || format!("({})", names(ids, rel.fields().iter().map(|field| field.id)));
-    printable(&match rel.operator() {
+    let (prefix, suffix) = match &rel.tactic().sorting {
+        Sorting::Secret => ("", String::new()),
+        Sorting::Kept => ("", ", with no sort".into()),
+        Sorting::Merged => ("", ", by a merge".into()),
+        Sorting::Viewed { viewer: Viewer::Everyone, .. } => ("Public", String::new()),
+        Sorting::Viewed { viewer: Viewer::Party(party), .. } => ("Hybrid", format!(", through {party}")),
+    };
+    let line = match rel.operator() {
         Operator::Unit => "Values".into(),
+        Operator::Open => format!("Receive {}", columns()),
+        Operator::Slice { key, alone: true, .. } => {
+            format!("Slice by {}, the keys that no other owner has", ids.name(*key))
+        }
+        Operator::Slice { key, .. } => format!("Slice by {}, the keys that another owner has too", ids.name(*key)),
         Operator::Scan { table, .. } => format!("Scan {} {}", table.name, columns()),
         Operator::Reuse(_) => format!("Reuse {}", columns()),
         Operator::Share(owners) => format!(
@@ -121,7 +134,8 @@ pub(super) fn describe(ids: &Ids, rel: &Rel, secure: bool) -> String {
                 clause("offset", count(Some(offset).filter(|offset| **offset > 0)))
             )
         }
-    })
+    };
+    printable(&format!("{prefix}{line}{suffix}"))
 }
 
 impl Plan {

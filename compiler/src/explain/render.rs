@@ -38,6 +38,11 @@ impl Plan {
                 format!("  - {}\n      because: {}", printable(&disclosure.what), printable(&disclosure.because))
             }));
         }
+        let hints = super::hints::hints(self);
+        lines.extend(
+            (!hints.is_empty()).then(|| "\nHints, each of which discloses more or says more of the data:".into()),
+        );
+        lines.extend(hints.iter().map(|hint| format!("  - {}", printable(hint))));
         lines.join("\n") + "\n"
     }
 

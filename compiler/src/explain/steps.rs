@@ -1,63 +1,100 @@
 //! What each stage does, and why there.
 
 use super::operator::describe;
-use crate::Role;
 use crate::error::printable;
-use crate::plan::{Method, Operator, Plan, Rel, Size, nodes};
-use crate::rules::{LOCALIZE_OWNED, PUSH_DOWN_EXPRESSIONS, PUSH_DOWN_FILTERS, SPLIT_AGGREGATES, SPLIT_TOP_K};
+use crate::plan::{Method, Operator, Output, Plan, Rel, Size, Sorting, Unique, Viewer, nodes};
+use crate::rules::*;
+use crate::{DisclosureKind, Role};
 
 pub(crate) struct Step {
     pub operator: String,
     pub why: String,
 }
 
-fn step(operator: String, why: impl Into<String>) -> Step {
-    Step { operator: printable(&operator), why: why.into() }
+fn step(operator: String, why: impl AsRef<str>) -> Step {
+    Step { operator: printable(&operator), why: printable(why.as_ref()) }
 }
 
 /// The steps of the stage with this role, at this party if it is a local one.
 pub(crate) fn steps(plan: &Plan, role: Role, party: &str) -> Vec<Step> {
-    let Plan { program, ids, .. } = plan;
-    let (mut steps, secure) = (Vec::new(), program.secure_nodes());
-    let check = |unique: &crate::plan::Unique| {
-        step(format!("CheckUnique {}", unique.names.join(", ")), "the spec says so, and the plan may rely on it")
-    };
     match role {
-        Role::Prepare => {
-            steps.extend(
-                nodes(&program.local_roots(party))
-                    .iter()
-                    .map(|rel| step(describe(ids, rel, false), why_local(plan, rel))),
-            );
-            steps.extend(program.uniques.iter().filter(|unique| unique.table.owners == [party]).map(check));
-            for (rel, size) in secure.iter().filter_map(|rel| Some((rel, rel.size_of(party)?))) {
-                let names: Vec<&str> = rel.fields().iter().map(|field| ids.name(field.id)).collect();
-                let why = match size {
-                    Size::Public => "its row count follows from the input's".into(),
-                    Size::Padded => "padded to the most rows that it could have, so its row count tells nothing".into(),
-                    Size::Revealed => format!("at its true row count, as `revealSizes` lists {party}"),
-                };
-                steps.push(step(format!("Share ({})", names.join(", ")), why));
-            }
-        }
-        Role::Compute => {
-            steps.extend(secure.iter().map(|rel| step(describe(ids, rel, true), why_secure(plan, rel))));
-            steps.extend(program.uniques.iter().filter(|unique| unique.rel.is_share()).map(check));
-            for output in
-                program.outputs.iter().filter(|output| output.to.iter().any(|to| output.sender.as_ref() != Some(to)))
-            {
-                let from = output.sender.as_ref().map_or("Open".into(), |sender| format!("Send from {sender}"));
-                steps.push(step(
-                    format!("{from} {} to {}", output.name, output.to.join(", ")),
-                    "they are its recipients",
-                ));
-            }
-        }
-        Role::Deliver => {
-            let own = program.outputs.iter().filter(|output| output.to.iter().any(|to| to == party));
-            steps.extend(own.map(|output| step(format!("Store {}", output.name), format!("{party} is a recipient"))));
-        }
+        Role::Prepare => prepare(plan, party),
+        Role::Compute => compute(plan),
+        Role::Deliver => plan
+            .program
+            .outputs
+            .iter()
+            .filter(|output| output.to.iter().any(|to| to == party))
+            .flat_map(|output| deliver(plan, output))
+            .collect(),
     }
+}
+
+fn check(unique: &Unique) -> Step {
+    step(format!("CheckUnique {}", unique.names.join(", ")), "the spec says so, and the plan may rely on it")
+}
+
+fn names(plan: &Plan, rel: &Rel) -> String {
+    rel.fields().iter().map(|field| plan.ids.name(field.id)).collect::<Vec<_>>().join(", ")
+}
+
+fn prepare(plan: &Plan, party: &str) -> Vec<Step> {
+    let Plan { program, ids, .. } = plan;
+    let mut steps: Vec<Step> = nodes(&program.local_roots(party))
+        .iter()
+        .map(|rel| step(describe(ids, rel, false), why_local(plan, rel)))
+        .collect();
+    steps.extend(program.uniques.iter().filter(|unique| unique.table.owners == [party]).map(check));
+    for share in program.shares().iter().filter(|share| share.slices().is_empty()) {
+        let why = match share.size_of(party) {
+            None => continue,
+            Some(Size::Public) => "its row count follows from the input's".into(),
+            Some(Size::Padded) => "padded to the most rows that it could have, so its row count tells nothing".into(),
+            Some(Size::Revealed) => format!("at its true row count, as `revealSizes` lists {party}"),
+        };
+        steps.push(step(format!("Share ({})", names(plan, share)), why));
+    }
+    steps
+}
+
+fn compute(plan: &Plan) -> Vec<Step> {
+    let Plan { program, ids, .. } = plan;
+    let sliced: Vec<Rel> =
+        nodes(program.shares().iter().map(Rel::input)).into_iter().filter(|rel| !rel.slices().is_empty()).collect();
+    let at_owners = |rel: &Rel| {
+        step(
+            format!("{}, in the clear at each owner", describe(ids, rel, false)),
+            format!("rule {SLICE_BY_PUBLIC_KEY}"),
+        )
+    };
+    let mut steps: Vec<Step> = sliced.iter().map(at_owners).collect();
+    steps.extend(program.secure_nodes().iter().map(|rel| step(describe(ids, rel, true), why_secure(plan, rel))));
+    steps.extend(program.uniques.iter().filter(|unique| unique.rel.is_share()).map(check));
+    for output in program.outputs.iter().filter(|output| output.to.iter().any(|to| output.sender.as_ref() != Some(to)))
+    {
+        let from = output.sender.as_ref().map_or("Open".into(), |sender| format!("Send from {sender}"));
+        steps.push(step(format!("{from} {} to {}", output.name, output.to.join(", ")), "they are its recipients"));
+    }
+    steps
+}
+
+fn deliver(plan: &Plan, output: &Output) -> Vec<Step> {
+    let mut steps = vec![step(format!("Store {}", output.name), "this party is a recipient")];
+    let mut rest = output.open().map(|_| &output.rel);
+    while let Some(rel) = rest {
+        let rule = match rel.operator() {
+            Operator::Sort { .. } => Some(PUSH_UP_SORT),
+            Operator::Map(_) => Some(PUSH_UP_EXPRESSIONS),
+            Operator::Aggregate { .. } => Some(PUSH_UP_COUNT),
+            _ => None,
+        };
+        steps.push(step(
+            describe(&plan.ids, rel, false),
+            rule.map_or("all of it follows from the result".into(), |rule| format!("rule {rule}")),
+        ));
+        rest = rule.map(|_| rel.input());
+    }
+    steps.reverse();
     steps
 }
 
@@ -78,14 +115,39 @@ fn why_local(plan: &Plan, rel: &Rel) -> String {
         (Operator::Scan { .. }, _) => "a table is read only by its owners".into(),
         (_, Some(rule)) if plan.options.is_on(rule) => format!("rule {rule}"),
         _ if rel.tables().is_empty() => "it reads no table".into(),
+        (Operator::Sort { .. }, _) => format!("rule {MERGE_SORTED_RUNS}"),
         _ => "MPC has no circuit for it".into(),
     }
 }
 
+/// The rule that shows this operator's keys to a viewer.
+fn rule_to_view(rel: &Rel, viewer: &Viewer) -> &'static str {
+    match (rel.operator(), viewer) {
+        (Operator::Join(_), Viewer::Everyone) => PUBLIC_JOIN,
+        (Operator::Join(_), _) => HYBRID_JOIN,
+        (Operator::Aggregate { .. }, _) => HYBRID_AGGREGATE,
+        _ => SORT_IN_THE_CLEAR,
+    }
+}
+
 fn why_secure(plan: &Plan, rel: &Rel) -> String {
+    match &rel.tactic().sorting {
+        Sorting::Secret => why_oblivious(plan, rel),
+        Sorting::Kept => format!("rule {ELIMINATE_SORTS}: its rows are in order already"),
+        Sorting::Merged => format!("rule {MERGE_SORTED_RUNS}; {}", why_oblivious(plan, rel)),
+        Sorting::Viewed { viewer, .. } => {
+            let because = plan.permit(rel, DisclosureKind::Values).map_or("", |(_, disclosure)| &disclosure.because);
+            format!("rule {}: {because}", rule_to_view(rel, viewer))
+        }
+    }
+}
+
+fn why_oblivious(plan: &Plan, rel: &Rel) -> String {
     let (owners, over_share) = (rel.owners(), rel.inputs().first().is_some_and(Rel::is_share));
     let unwilling = Vec::from_iter(owners.difference(&plan.spec.reveal_sizes).map(String::as_str)).join(", ");
     let rule = if owners.len() == 1 { Some(LOCALIZE_OWNED) } else { rule_for(rel).filter(|_| over_share) };
+    let sorts = rel.operator().sorts_by().iter().any(|keys| !keys.is_empty());
+    let unsplit = || nodes([rel.input()]).iter().all(|below| !matches!(below.operator(), Operator::Aggregate { .. }));
     match (rel.operator(), rule) {
         (Operator::Share(_), _) => "no computing party sees more than random shares of it".into(),
         _ if owners.is_empty() => "it is a constant".into(),
@@ -93,11 +155,14 @@ fn why_secure(plan: &Plan, rel: &Rel) -> String {
         _ if owners.len() == 1 => {
             format!("its row count could be a product, and `revealSizes` does not list {unwilling}")
         }
-        (Operator::Aggregate { .. }, _) if over_share && rel.input().input().is_row_by_row() => {
+        (Operator::Aggregate { .. }, _) if over_share && unsplit() => {
             format!("its keys have no small declared domain, and `revealSizes` does not list {unwilling}")
         }
-        (Operator::Join(join), _) if join.method == Method::Product && !join.keys.is_empty() => {
+        (Operator::Join(join), _) if join.method == Method::Product && sorts => {
             format!("all pairs are tried: neither side's key is `unique`, and `revealSizes` does not list {unwilling}")
+        }
+        _ if sorts => {
+            "it needs several owners' data, and no `trust` or `public` has its keys sorted in the clear".into()
         }
         _ => "it needs several owners' data".into(),
     }

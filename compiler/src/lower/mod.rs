@@ -62,7 +62,7 @@ fn sole_owner(rel: &Rel) -> Option<(String, Rel)> {
 }
 
 /// Makes the plan one that the engines can run.
-pub(crate) fn finish(program: Program, spec: &Spec, ids: &mut Ids) -> Result<Program> {
+pub(crate) fn finish(program: Program, spec: &Spec, ids: &mut Ids) -> Program {
     let mut program = sink(&prune(&program), Sink::WhatMustBe, ids);
     for output in &mut program.outputs {
         let constant = output.rel.tables().is_empty().then(|| (output.to[0].clone(), output.rel.clone()));
@@ -73,7 +73,10 @@ pub(crate) fn finish(program: Program, spec: &Spec, ids: &mut Ids) -> Result<Pro
     for unique in &mut program.uniques {
         unique.rel = sole_owner(&unique.rel).map_or_else(|| unique.rel.clone(), |(_, rel)| rel);
     }
-    let program = prune(&program.rewrite(|rel| choose_methods::choose_method(rel, spec)));
+    prune(&program.rewrite(|rel| choose_methods::choose_method(rel, spec)))
+}
+
+pub(crate) fn refuse_what_has_no_circuit(program: &Program, spec: &Spec) -> Result<()> {
     let secure = program.secure_nodes();
     if let Some((function, spot)) =
         secure.iter().flat_map(|rel| rel.operator().expressions()).find_map(|expr| expr.owner_only())
@@ -85,5 +88,5 @@ pub(crate) fn finish(program: Program, spec: &Spec, ids: &mut Ids) -> Result<Pro
         );
         return Err(error.at(|| spot).in_output(&spec.outputs[spot.output].name, &spec.outputs[spot.output].sql));
     }
-    Ok(program)
+    Ok(())
 }

@@ -119,7 +119,7 @@ impl Placer<'_> {
             Operator::Aggregate { keys, .. } => take(&mut conditions, only(keys)),
             Operator::Window { partition, .. } => take(&mut conditions, only(partition)),
             Operator::Unit | Operator::Scan { .. } => return filtered(rel.clone(), conditions),
-            Operator::Share(_) | Operator::Sort { .. } => Vec::new(),
+            Operator::Share(_) | Operator::Slice { .. } | Operator::Open | Operator::Sort { .. } => Vec::new(),
         };
         filtered(rel.with_inputs(vec![self.place(rel.input(), below)]), conditions)
     }

@@ -47,9 +47,8 @@ pub(crate) fn prune(program: &Program) -> Program {
     for (rel, operator, columns) in kept.into_iter().rev() {
         let pruned = match operator {
             Some(operator) => {
-                Rel::keeping(operator, rel.inputs().iter().map(|input| done[input].clone()).collect(), |id| {
-                    columns.contains(&id)
-                })
+                let inputs = rel.inputs().iter().map(|input| done[input].clone()).collect();
+                Rel::keeping(operator, inputs, |id| columns.contains(&id)).with_tactic(rel.tactic().clone())
             }
             None => done[rel.input()].clone(),
         };

@@ -45,6 +45,14 @@ impl Ids {
         self.fresh(&name)
     }
 
+    /// Calls a computed column what the query does.
+    pub fn alias(&mut self, id: Id, alias: &str) {
+        let is_plain = |name: &str| name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        if !is_plain(self.name(id)) && is_plain(alias) && (1..=60).contains(&alias.len()) {
+            self.names[id.0 as usize] = alias.to_owned();
+        }
+    }
+
     pub fn name(&self, id: Id) -> &str {
         &self.names[id.0 as usize]
     }

@@ -110,7 +110,7 @@ pub(super) fn keys(operator: &Operator, inputs: &[Rel]) -> Vec<Key> {
         }
         // What is unique in each owner's aggregate or top rows may still come from several.
         Operator::Share(owners) if owners.len() > 1 && !inputs[0].is_row_by_row() => Vec::new(),
-        Operator::Share(_) | Operator::Sort { .. } => inherited(),
+        Operator::Share(_) | Operator::Slice { .. } | Operator::Open | Operator::Sort { .. } => inherited(),
         Operator::Filter(condition) => after_filter(condition, &inputs[0]),
         Operator::Map(definitions) => {
             let mut keys = inherited();
@@ -156,7 +156,7 @@ impl Rel {
     pub(crate) fn is_row_by_row(&self) -> bool {
         match self.operator() {
             Operator::Scan { .. } => true,
-            Operator::Filter(_) | Operator::Map(_) => self.input().is_row_by_row(),
+            Operator::Filter(_) | Operator::Map(_) | Operator::Slice { .. } => self.input().is_row_by_row(),
             _ => false,
         }
     }

@@ -2,10 +2,11 @@
 //!
 //! - `id`, `shape`: columns, and what is public about their values.
 //! - `expr`, `infer`, `function`: expressions.
-//! - `operator`, `rel`, `walk`: operators, and the graph that they make.
+//! - `operator`, `tactic`, `rel`, `walk`: operators, how MPC sorts for each, and the graph that they make.
 //! - `keys`, `rows`: which columns are unique, and how many rows there can be.
 //!
-//! An [`Operator::Share`] is the frontier: all below it runs in the clear at the data's owners, all above under MPC.
+//! An [`Operator::Share`] is the frontier: all below it runs in the clear at the data's owners, all above under MPC,
+//! up to the result or to an [`Operator::Open`].
 
 mod expr;
 mod function;
@@ -16,6 +17,7 @@ mod operator;
 mod rel;
 mod rows;
 mod shape;
+mod tactic;
 mod walk;
 
 use std::collections::BTreeSet;
@@ -31,11 +33,12 @@ pub use operator::{Call, Fold, Frame, Join, JoinKey, JoinKind, Method, Operator,
 pub use rel::Rel;
 pub use rows::{MAX_PAIRS, MAX_ROWS, most_groups, most_rows};
 pub use shape::Shape;
+pub use tactic::{Sorting, Tactic, Viewer};
 pub(crate) use walk::Rewrite;
 pub use walk::nodes;
 
 use crate::spec::Spec;
-use crate::{Options, Outline, Table, Type};
+use crate::{Disclosure, DisclosureKind, Options, Outline, Table, Type};
 
 /// A compiled and checked query.
 pub struct Plan {
@@ -45,6 +48,7 @@ pub struct Plan {
     pub(crate) outline: Outline,
     pub(crate) program: Program,
     pub(crate) pooled: Program,
+    pub(crate) permits: Vec<(Rel, usize)>,
 }
 
 /// All that a query computes.
@@ -84,6 +88,21 @@ pub struct Unique {
     pub rel: Rel,
 }
 
+impl Output {
+    /// Where the recipients' own work starts, if they have any.
+    pub fn open(&self) -> Option<&Rel> {
+        std::iter::successors(Some(&self.rel), |rel| rel.inputs().first()).find(|rel| *rel.operator() == Operator::Open)
+    }
+
+    /// The table that the recipients are sent, and which of its columns.
+    pub fn opened(&self) -> (Rel, Vec<Id>) {
+        match self.open() {
+            Some(open) => (open.input().clone(), open.fields().iter().map(|field| field.id).collect()),
+            None => (self.rel.clone(), self.columns.iter().map(|column| column.id).collect()),
+        }
+    }
+}
+
 impl Program {
     pub fn roots(&self) -> impl Iterator<Item = &Rel> {
         self.outputs.iter().map(|output| &output.rel).chain(self.uniques.iter().map(|unique| &unique.rel))
@@ -96,19 +115,41 @@ impl Program {
 
     /// The operators that run under MPC, from the shares up, each after its inputs.
     pub fn secure_nodes(&self) -> Vec<Rel> {
-        let outputs = self.outputs.iter().filter(|output| output.sender.is_none()).map(|output| &output.rel);
-        let uniques = self.uniques.iter().map(|unique| &unique.rel).filter(|rel| rel.is_share());
-        walk::nodes_down_to(uniques.chain(outputs), Rel::is_share)
+        let outputs = self.outputs.iter().filter(|output| output.sender.is_none()).map(|output| output.opened().0);
+        let uniques = self.uniques.iter().map(|unique| unique.rel.clone()).filter(Rel::is_share);
+        walk::nodes_down_to(&uniques.chain(outputs).collect::<Vec<_>>(), Rel::is_share)
     }
 
-    /// What a party computes in the clear from its own tables: what it shares, the results that it sends, and the
-    /// keys that it checks alone.
+    /// All shares, in the order in which they are made.
+    pub fn shares(&self) -> Vec<Rel> {
+        self.secure_nodes().into_iter().filter(Rel::is_share).collect()
+    }
+
+    /// The slices of a party's tables. They are cut when the parties are linked, and their shares computed then.
+    pub fn slices(&self, party: &str) -> Vec<Rel> {
+        let own: Vec<Rel> = self.shares().into_iter().filter(|share| share.size_of(party).is_some()).collect();
+        own.iter().flat_map(Rel::slices).fold(Vec::new(), |mut all, slice| {
+            all.extend((!all.contains(&slice)).then_some(slice));
+            all
+        })
+    }
+
+    /// What a party computes in the clear before it is linked to the others: the keys that it checks alone, the scans
+    /// that it will slice, what it shares, and the results that it sends.
     pub fn local_roots(&self, party: &str) -> Vec<Rel> {
         let shares =
-            self.secure_nodes().into_iter().filter(|rel| rel.size_of(party).is_some()).map(|rel| rel.input().clone());
+            self.shares().into_iter().filter(|share| share.size_of(party).is_some() && share.slices().is_empty());
+        let inputs = self.slices(party).into_iter().chain(shares).map(|rel| rel.input().clone());
         let outputs = self.outputs.iter().filter(|output| output.sender.as_deref() == Some(party));
         let uniques = self.uniques.iter().filter(|unique| unique.table.owners == [party]);
-        uniques.map(|unique| unique.rel.clone()).chain(shares).chain(outputs.map(|output| output.rel.clone())).collect()
+        uniques.map(|unique| unique.rel.clone()).chain(inputs).chain(outputs.map(|output| output.rel.clone())).collect()
+    }
+
+    /// The party that is shown other parties' values, if there is one.
+    pub(crate) fn trusted(&self) -> Option<String> {
+        self.secure_nodes().iter().find_map(|rel| {
+            if let Some(Viewer::Party(party)) = rel.tactic().viewer() { Some(party.clone()) } else { None }
+        })
     }
 
     pub(crate) fn map_roots(&self, mut map: impl FnMut(&Rel) -> Rel) -> Self {
@@ -137,6 +178,12 @@ impl Plan {
 
     pub fn program(&self) -> &Program {
         &self.program
+    }
+
+    /// The checked disclosure of this kind, with its number, under which an operator may open something.
+    pub fn permit(&self, rel: &Rel, kind: DisclosureKind) -> Option<(usize, &Disclosure)> {
+        let entries = self.permits.iter().filter(|(permitted, _)| permitted == rel).map(|(_, entry)| *entry);
+        entries.map(|entry| (entry, &self.outline.disclosures[entry])).find(|(_, disclosure)| disclosure.kind == kind)
     }
 
     /// The query as if all data were in one database: no shares, and no rule applied.

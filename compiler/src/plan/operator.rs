@@ -21,6 +21,15 @@ pub enum Operator {
     Reuse(Vec<(Id, Id)>),
     /// Each of these owners computes the input from its own rows. The results are secret-shared and stacked.
     Share(Vec<(String, Size)>),
+    /// Of a scan's rows, those whose public key no other owner has in any slice of this slicing, or else the others.
+    /// NULL is never one owner's alone.
+    Slice {
+        key: Id,
+        slicing: usize,
+        alone: bool,
+    },
+    /// The recipients are shown the input's valid rows in random order, and compute the rest in the clear.
+    Open,
     Filter(Expr),
     /// Adds columns.
     Map(Vec<(Id, Expr)>),
@@ -164,6 +173,20 @@ impl Operator {
         }
     }
 
+    /// For each input, the columns by which its rows are matched, grouped or sorted.
+    pub(crate) fn sorts_by(&self) -> Vec<Vec<Id>> {
+        let columns = |order: &[SortKey]| order.iter().map(|key| key.column).collect::<Vec<_>>();
+        match self {
+            Self::Join(Join { keys, .. }) => {
+                vec![keys.iter().map(|key| key.left).collect(), keys.iter().map(|key| key.right).collect()]
+            }
+            Self::Aggregate { keys, .. } => vec![keys.clone()],
+            Self::Window { partition, order, .. } => vec![[partition.clone(), columns(order)].concat()],
+            Self::Sort { order, .. } => vec![columns(order)],
+            _ => Vec::new(),
+        }
+    }
+
     pub(crate) fn map_expressions(&self, mut map: impl FnMut(&Expr) -> Expr) -> Self {
         let mut operator = self.clone();
         match &mut operator {
@@ -178,7 +201,8 @@ impl Operator {
     pub(crate) fn rename(&self, rename: &mut impl FnMut(Id) -> Id) -> Self {
         let mut operator = self.map_expressions(|expr| expr.rename(rename));
         let ids: Vec<&mut Id> = match &mut operator {
-            Self::Unit | Self::Share(_) | Self::Filter(_) => Vec::new(),
+            Self::Unit | Self::Share(_) | Self::Open | Self::Filter(_) => Vec::new(),
+            Self::Slice { key, .. } => vec![key],
             Self::Scan { columns, .. } => columns.iter_mut().map(|(_, id)| id).collect(),
             Self::Reuse(columns) => columns.iter_mut().map(|(_, id)| id).collect(),
             Self::Map(definitions) => definitions.iter_mut().map(|(id, _)| id).collect(),

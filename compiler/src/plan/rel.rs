@@ -4,15 +4,17 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::keys::{Key, keys};
-use super::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, MAX_ROWS, Method, Operator, Shape, Size};
+use super::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, MAX_ROWS, Method, Operator, Shape, Size, Tactic};
 use crate::Type;
 
 /// A table that the plan computes. It is cheap to clone, and equal only to its own clones.
 #[derive(Clone)]
 pub struct Rel(Arc<Node>);
 
+#[derive(Clone)]
 struct Node {
     operator: Operator,
+    tactic: Tactic,
     inputs: Vec<Rel>,
     fields: Vec<Field>,
     keys: Vec<Key>,
@@ -43,7 +45,9 @@ fn fields(operator: &Operator, inputs: &[Rel]) -> Vec<Field> {
             columns.iter().map(|&(at, id)| field(id, &Shape::declared(&table.columns[at]))).collect()
         }
         Operator::Reuse(columns) => columns.iter().map(|&(old, new)| field(new, inputs[0].shape(old))).collect(),
-        Operator::Share(_) | Operator::Filter(_) | Operator::Sort { .. } => of(0).collect(),
+        Operator::Share(_) | Operator::Slice { .. } | Operator::Open | Operator::Filter(_) | Operator::Sort { .. } => {
+            of(0).collect()
+        }
         Operator::Map(definitions) => {
             of(0).chain(definitions.iter().map(|(id, expr)| field(*id, expr.shape()))).collect()
         }
@@ -99,7 +103,7 @@ impl Rel {
         let (mut fields, keys) = (fields(&operator, &inputs), keys(&operator, &inputs));
         fields.retain(|field| keep(field.id));
         let depth = 1 + inputs.iter().map(Self::depth).max().unwrap_or(0);
-        Self(Arc::new(Node { operator, inputs, fields, keys, depth }))
+        Self(Arc::new(Node { operator, tactic: Tactic::default(), inputs, fields, keys, depth }))
     }
 
     pub fn operator(&self) -> &Operator {
@@ -162,7 +166,20 @@ impl Rel {
     }
 
     pub(crate) fn with_inputs(&self, inputs: Vec<Self>) -> Self {
-        if inputs == self.inputs() { self.clone() } else { Self::new(self.operator().clone(), inputs) }
+        if inputs == self.inputs() {
+            return self.clone();
+        }
+        // What is opened is only ever what was chosen to be.
+        let keep = |id: Id| *self.operator() != Operator::Open || self.has(id);
+        Self::keeping(self.operator().clone(), inputs, keep).with_tactic(self.tactic().clone())
+    }
+
+    pub fn tactic(&self) -> &Tactic {
+        &self.0.tactic
+    }
+
+    pub(crate) fn with_tactic(&self, tactic: Tactic) -> Self {
+        if tactic == self.0.tactic { self.clone() } else { Self(Arc::new(Node { tactic, ..(*self.0).clone() })) }
     }
 
     pub(crate) fn filter(&self, condition: Expr) -> Self {

@@ -33,9 +33,12 @@ impl Bounds<'_> {
             Operator::Unit => 1,
             Operator::Scan { .. } => MAX_ROWS,
             Operator::Share(owners) => self.rows(rel.input()).saturating_mul(owners.len() as u64),
-            Operator::Reuse(_) | Operator::Filter(_) | Operator::Map(_) | Operator::Window { .. } => {
-                self.rows(rel.input())
-            }
+            Operator::Reuse(_)
+            | Operator::Slice { .. }
+            | Operator::Open
+            | Operator::Filter(_)
+            | Operator::Map(_)
+            | Operator::Window { .. } => self.rows(rel.input()),
             Operator::Union(_) => rel.inputs().iter().fold(0, |sum: u64, input| sum.saturating_add(self.rows(input))),
             Operator::Aggregate { keys, .. } if keys.is_empty() => 1,
             Operator::Aggregate { keys, .. } => self.groups(rel.input(), &keys.iter().copied().collect()),

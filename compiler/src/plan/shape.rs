@@ -65,6 +65,20 @@ impl Shape {
         Self { ty, range: self.range.hull(&other.range), nullable: self.nullable || other.nullable, values }
     }
 
+    /// The bits in a character of text.
+    pub fn character_width(ascii: bool) -> usize {
+        if ascii { 7 } else { 21 }
+    }
+
+    /// The bits that MPC holds a value in.
+    pub(crate) fn width(&self) -> usize {
+        match (&self.values, self.ty) {
+            (Some(values), _) => Range::new(0, values.len() - 1).width(),
+            (None, Type::Varchar { length, ascii }) => length as usize * Self::character_width(ascii),
+            (None, _) => self.range.width(),
+        }
+    }
+
     /// How many values there can be, counting NULL.
     pub(crate) fn domain(&self) -> u64 {
         let values = match (&self.values, self.ty) {

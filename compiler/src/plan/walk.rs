@@ -49,6 +49,15 @@ impl Rewrite for Program {
     }
 }
 
+impl Program {
+    /// Rewrites only the operators that run under MPC.
+    pub(crate) fn rewrite_secure(&self, mut rewrite: impl FnMut(&Rel) -> Option<Rel>) -> Self {
+        let secure: HashSet<Rel> = self.secure_nodes().into_iter().collect();
+        let mut is_secure = self.nodes().into_iter().map(|rel| secure.contains(&rel));
+        self.rewrite(|rel| is_secure.next()?.then(|| rewrite(rel))?)
+    }
+}
+
 impl Rewrite for Rel {
     fn rewrite(&self, rewrite: impl FnMut(&Rel) -> Option<Rel>) -> Self {
         rewritten(nodes([self]), rewrite)[self].clone()
@@ -66,6 +75,11 @@ impl Rel {
             }
         };
         nodes([self]).into_iter().filter_map(scanned).collect::<BTreeMap<_, _>>().into_values().collect()
+    }
+
+    /// The slices that it is computed from.
+    pub fn slices(&self) -> Vec<Self> {
+        nodes([self]).into_iter().filter(|rel| matches!(rel.operator(), Operator::Slice { .. })).collect()
     }
 
     /// The parties whose data it is computed from.

@@ -8,7 +8,7 @@ fn in_the_clear(rel: &Rel) -> Rel {
 }
 
 /// Whether padding it to its bound is affordable: the bound is no product of tables' sizes.
-fn grows_linearly(local: &Rel) -> bool {
+pub(super) fn grows_linearly(local: &Rel) -> bool {
     const ROWS: u64 = 1 << 24;
     most_rows(local, &|rel| matches!(rel.operator(), Operator::Scan { .. }).then_some(ROWS)) < ROWS << 10
 }

@@ -1,9 +1,24 @@
-//! The rewrites that move work out of MPC, one to a file. Each lifts the frontier, an [`Operator::Share`], past an
-//! operator. The checker runs after each.
+//! The rewrites that move work out of MPC, one to a file, in one ordered list. The checker runs after each.
+//!
+//! `sight` and `choose_trusted` work out who may be shown what, and `push_up` serves the three rules named after it.
 
+mod choose_trusted;
+mod delay_filters;
+mod eliminate_sorts;
+mod hybrid_aggregate;
+mod hybrid_join;
 mod localize_owned;
+mod merge_sorted_runs;
+mod public_join;
 mod push_down_expressions;
 mod push_down_filters;
+mod push_up;
+mod push_up_count;
+mod push_up_expressions;
+mod push_up_sort;
+mod sight;
+mod slice_by_public_key;
+mod sort_in_the_clear;
 mod split_aggregates;
 mod split_top_k;
 
@@ -12,24 +27,57 @@ use std::collections::BTreeSet;
 use crate::error::{Result, refuse, suggestion};
 use crate::plan::{Ids, JoinKind, Operator, Program, Rel, Size, most_rows};
 use crate::spec::Spec;
-use crate::{CompileError, check};
+use crate::{CompileError, check, lower};
 
+pub(crate) const SLICE_BY_PUBLIC_KEY: &str = "slice-by-public-key";
+pub(crate) const LOCALIZE_OWNED: &str = "localize-owned";
 pub(crate) const PUSH_DOWN_FILTERS: &str = "push-down-filters";
 pub(crate) const PUSH_DOWN_EXPRESSIONS: &str = "push-down-expressions";
-pub(crate) const LOCALIZE_OWNED: &str = "localize-owned";
 pub(crate) const SPLIT_AGGREGATES: &str = "split-aggregates";
 pub(crate) const SPLIT_TOP_K: &str = "split-top-k";
+pub(crate) const PUSH_UP_SORT: &str = "push-up-sort";
+pub(crate) const PUSH_UP_EXPRESSIONS: &str = "push-up-expressions";
+pub(crate) const PUSH_UP_COUNT: &str = "push-up-count";
+pub(crate) const PUBLIC_JOIN: &str = "public-join";
+pub(crate) const HYBRID_JOIN: &str = "hybrid-join";
+pub(crate) const HYBRID_AGGREGATE: &str = "hybrid-aggregate";
+pub(crate) const SORT_IN_THE_CLEAR: &str = "sort-in-the-clear";
+pub(crate) const ELIMINATE_SORTS: &str = "eliminate-sorts";
+pub(crate) const MERGE_SORTED_RUNS: &str = "merge-sorted-runs";
+
+/// When a rule runs.
+#[derive(Clone, Copy, PartialEq)]
+enum Phase {
+    /// Once, while all of the plan is under MPC and no row has been dropped.
+    Reshape,
+    /// Again and again, as one rule's work opens the way for another's. Each lifts a share past an operator.
+    PushDown,
+    /// Once, on the plan as the engines will run it.
+    Refine,
+}
 
 type Rule = fn(&Program, &mut Context) -> Program;
 
-/// All rules. The list is run again until nothing changes, as one rule's work opens the way for another's.
-const RULES: &[(&str, Rule)] = &[
+const RULES: &[(Phase, &str, Rule)] = &[
+    (Phase::Reshape, SLICE_BY_PUBLIC_KEY, slice_by_public_key::apply),
+    (Phase::Reshape, "delay-filters", delay_filters::apply),
     // First, so that one owner's work is moved whole and not expression by expression.
-    (LOCALIZE_OWNED, localize_owned::apply),
-    (PUSH_DOWN_FILTERS, push_down_filters::apply),
-    (PUSH_DOWN_EXPRESSIONS, push_down_expressions::apply),
-    (SPLIT_AGGREGATES, split_aggregates::apply),
-    (SPLIT_TOP_K, split_top_k::apply),
+    (Phase::PushDown, LOCALIZE_OWNED, localize_owned::apply),
+    (Phase::PushDown, PUSH_DOWN_FILTERS, push_down_filters::apply),
+    (Phase::PushDown, PUSH_DOWN_EXPRESSIONS, push_down_expressions::apply),
+    (Phase::PushDown, SPLIT_AGGREGATES, split_aggregates::apply),
+    (Phase::PushDown, SPLIT_TOP_K, split_top_k::apply),
+    // From the result down. What a recipient does needs no other tactic.
+    (Phase::Refine, PUSH_UP_SORT, push_up_sort::apply),
+    (Phase::Refine, PUSH_UP_EXPRESSIONS, push_up_expressions::apply),
+    (Phase::Refine, PUSH_UP_COUNT, push_up_count::apply),
+    // Each sort goes the first of these ways that is open to it.
+    (Phase::Refine, PUBLIC_JOIN, public_join::apply),
+    (Phase::Refine, HYBRID_JOIN, hybrid_join::apply),
+    (Phase::Refine, HYBRID_AGGREGATE, hybrid_aggregate::apply),
+    (Phase::Refine, SORT_IN_THE_CLEAR, sort_in_the_clear::apply),
+    (Phase::Refine, ELIMINATE_SORTS, eliminate_sorts::apply),
+    (Phase::Refine, MERGE_SORTED_RUNS, merge_sorted_runs::apply),
 ];
 
 /// A bound that small is padded to even by an owner who would reveal the size: it costs next to nothing.
@@ -58,7 +106,7 @@ impl Options {
 
     /// The names of all rules.
     pub fn rules() -> impl Iterator<Item = &'static str> {
-        RULES.iter().map(|(name, _)| *name)
+        RULES.iter().map(|(_, name, _)| *name)
     }
 
     pub(crate) fn is_on(&self, rule: &str) -> bool {
@@ -68,7 +116,10 @@ impl Options {
 
 struct Context<'a> {
     spec: &'a Spec,
+    options: &'a Options,
     ids: &'a mut Ids,
+    /// The one party that may be shown other parties' values.
+    trusted: Option<String>,
 }
 
 /// Whether a table is sure to have just as many rows as its bound says.
@@ -93,6 +144,25 @@ impl Context<'_> {
         local.then(Operator::Share(local.owners().into_iter().map(|owner| (owner.clone(), size(&owner))).collect()))
     }
 
+    /// Whether an operator is one party's own, and so will not run under MPC at all.
+    fn stays_local(&self, rel: &Rel) -> bool {
+        rel.owners().len() == 1 && self.options.is_on(LOCALIZE_OWNED)
+    }
+
+    /// Runs each of a phase's rules once, and says whether any changed the plan.
+    fn run(&mut self, phase: Phase, program: &mut Program) -> Result<bool> {
+        let mut changed = false;
+        for (_, name, rule) in RULES.iter().filter(|(own, name, _)| *own == phase && self.options.is_on(name)) {
+            let rewritten = rule(program, self);
+            if !rewritten.roots().eq(program.roots()) {
+                let fault = |fault: String| CompileError::internal(format!("after the rule {name}, {fault}"));
+                check::check(self.spec, &rewritten, self.ids).map_err(fault)?;
+                (*program, changed) = (rewritten, true);
+            }
+        }
+        Ok(changed)
+    }
+
     /// Moves an operator below the share that is its input.
     fn lift_share(&self, rel: &Rel) -> Option<Rel> {
         rel.input().is_share().then(|| self.share(rel.with_inputs(vec![rel.input().input().clone()])))
@@ -106,17 +176,11 @@ fn partitioned(rel: &Rel) -> Option<(&Rel, usize)> {
 }
 
 pub(crate) fn apply(mut program: Program, spec: &Spec, options: &Options, ids: &mut Ids) -> Result<Program> {
-    let mut context = Context { spec, ids };
-    let mut changed = true;
-    while std::mem::take(&mut changed) {
-        for (name, rule) in RULES.iter().filter(|(name, _)| options.is_on(name)) {
-            let rewritten = rule(&program, &mut context);
-            if !rewritten.roots().eq(program.roots()) {
-                check::disclosures(spec, &rewritten, context.ids)
-                    .map_err(|fault| CompileError::internal(format!("after the rule {name}, {fault}")))?;
-                (program, changed) = (rewritten, true);
-            }
-        }
-    }
-    Ok(program)
+    let mut context = Context { spec, options, ids, trusted: None };
+    context.trusted = choose_trusted::choose(&program, &mut context);
+    context.run(Phase::Reshape, &mut program)?;
+    while context.run(Phase::PushDown, &mut program)? {}
+    program = lower::finish(program, spec, context.ids);
+    context.run(Phase::Refine, &mut program)?;
+    Ok(lower::prune(&program))
 }

@@ -274,6 +274,7 @@ impl Binder<'_> {
         let exprs = shown.iter().map(|(_, value)| value).chain(order.iter().map(|key| &key.column)).chain(&distinct_on);
         let (mut rel, ids) = block.finish(self.ids, &exprs.cloned().collect::<Vec<_>>())?;
         let (columns, rest) = ids.split_at(shown.len());
+        shown.iter().zip(columns).for_each(|((name, _), id)| self.ids.alias(*id, name));
         let order: Vec<SortKey> = order.iter().zip(rest).map(|(key, id)| key.on(*id)).collect();
         match distinct {
             Some(Distinct::Distinct) if order.iter().any(|key| !columns.contains(&key.column)) => {

@@ -22,6 +22,11 @@ impl Matrix {
         self.rows
     }
 
+    /// The words in a row.
+    pub fn limbs(&self) -> usize {
+        self.limbs
+    }
+
     #[inline]
     pub fn row(&self, row: usize) -> &[u64] {
         &self.words[row * self.limbs..][..self.limbs]
@@ -30,6 +35,27 @@ impl Matrix {
     #[inline]
     pub fn row_mut(&mut self, row: usize) -> &mut [u64] {
         &mut self.words[row * self.limbs..][..self.limbs]
+    }
+
+    /// These rows, and zeros for each that is `None`.
+    pub(crate) fn select(&self, rows: impl ExactSizeIterator<Item = Option<u32>>) -> Self {
+        let mut chosen = Self::zeros(rows.len(), self.limbs * 64);
+        for (into, row) in chosen.words.chunks_exact_mut(self.limbs).zip(rows) {
+            row.into_iter().flat_map(|row| self.row(row as usize)).zip(into).for_each(|(limb, into)| *into = *limb);
+        }
+        chosen
+    }
+
+    /// One flag a row.
+    pub(crate) fn flags(flags: impl Iterator<Item = bool>) -> Self {
+        let words: Vec<u64> = flags.map(u64::from).collect();
+        Self { rows: words.len(), limbs: 1, words }
+    }
+
+    /// Adds rows of the same width at the end.
+    pub(crate) fn append(&mut self, other: Self) {
+        self.rows += other.rows;
+        self.words.extend(other.words);
     }
 
     /// Limb `limb` of a row, read as a number in two's complement if `signed`.

@@ -1,6 +1,7 @@
 //! Plain vectors: nothing here knows about parties.
 
 mod matrix;
+mod order;
 pub mod plane;
 mod stream;
 pub mod transpose;
@@ -8,6 +9,7 @@ mod vector;
 mod words;
 
 pub use matrix::Matrix;
+pub use order::{invert, sorted_rows};
 pub use stream::{Key, Stream, fresh_key};
 pub use vector::vectorized;
 pub use words::{Algebra, Words};

@@ -235,6 +235,19 @@ impl Words {
         });
     }
 
+    /// Replaces each word by its difference from the one before.
+    pub fn differentiate(&mut self) {
+        over!(self.algebra, |W, _, sub, _| {
+            let mut before = W::default();
+            self.view_mut::<W>().iter_mut().for_each(|word| *word = sub(*word, std::mem::replace(&mut before, *word)));
+        });
+    }
+
+    /// The same words, followed by zeros up to `len`.
+    pub fn resized(&self, len: usize) -> Self {
+        Self::stack(self.algebra, &[self, &Self::zeros(self.algebra, len - self.len)])
+    }
+
     /// One word: the sum of all.
     pub fn total(&self) -> Self {
         let mut total = Self::zeros(self.algebra, 1);

@@ -138,8 +138,6 @@ impl Number {
     /// Each row less the one before it, on the caller's word that the differences lie in `range`.
     pub(crate) fn differences(&self, s: &mut Session, range: Range) -> Result<Self> {
         let words = self.words(s, ring_for(&range)?)?;
-        let earlier: Vec<u32> = (1..self.rows as u32).collect();
-        let before = words.map(|words| words.scatter(&earlier, self.rows));
-        Ok(Self::from_words(range, words.minus(&before)))
+        Ok(Self::from_words(range, words.differences()))
     }
 }

@@ -9,7 +9,9 @@ mod multiply;
 mod open;
 mod session;
 mod shuffle;
+mod viewer;
 
 pub use input::{Guest, Source};
 pub use session::Session;
 pub(crate) use shuffle::Shuffle;
+pub use viewer::{Permit, Viewer};

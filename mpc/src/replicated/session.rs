@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use crate::kernel::{Algebra, Key, Stream, Words, fresh_key};
+use crate::kernel::{Algebra, Key, Matrix, Stream, Words, fresh_key};
 use crate::{Link, Result};
 
 /// A neighbour: the link to it, and the stream that only it and this party know.
@@ -49,6 +49,7 @@ pub struct Session {
     pub(super) next: Peer,
     pub(super) rounds: u64,
     steps_led: usize,
+    pub(super) record: Option<Vec<(usize, Matrix)>>,
 }
 
 impl Session {
@@ -63,6 +64,7 @@ impl Session {
             next: Peer { link: next, stream: Stream::new(theirs) },
             rounds: 1,
             steps_led: 0,
+            record: None,
         })
     }
 

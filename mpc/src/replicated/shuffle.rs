@@ -8,17 +8,17 @@ use crate::Result;
 use crate::kernel::Words;
 use crate::share::Ring;
 
-/// The two permutations of three that this party knows.
+/// The two permutations of three that this party knows. One that is missing moves no row.
 pub struct Shuffle {
-    leader: usize,
-    with_previous: Vec<u32>,
-    with_next: Vec<u32>,
+    pub(super) leader: usize,
+    pub(super) with_previous: Option<Vec<u32>>,
+    pub(super) with_next: Option<Vec<u32>>,
 }
 
 /// A neighbour, and the permutation known to it and this party.
 struct Side<'a> {
     peer: &'a mut Peer,
-    order: &'a [u32],
+    order: Option<&'a [u32]>,
     /// Which component this party has in common with it.
     component: usize,
     undo: bool,
@@ -26,7 +26,11 @@ struct Side<'a> {
 
 impl Side<'_> {
     fn permute(&self, words: &Words) -> Words {
-        if self.undo { words.scatter(self.order, words.len()) } else { words.gather(self.order) }
+        match self.order {
+            Some(order) if self.undo => words.scatter(order, words.len()),
+            Some(order) => words.gather(order),
+            None => words.clone(),
+        }
     }
 
     /// Permutes a half and masks it for handing over.
@@ -47,7 +51,7 @@ impl Side<'_> {
 impl Session {
     pub(crate) fn draw_shuffle(&mut self, rows: usize) -> Shuffle {
         let (with_previous, with_next) = (self.previous.stream.permutation(rows), self.next.stream.permutation(rows));
-        Shuffle { leader: self.next_leader(), with_previous, with_next }
+        Shuffle { leader: self.next_leader(), with_previous: Some(with_previous), with_next: Some(with_next) }
     }
 
     /// Moves the rows of every column by the shuffle, or back again if `undo`.
@@ -57,8 +61,8 @@ impl Session {
         }
         self.rounds += 3;
         let seat = self.seat(shuffle.leader);
-        let mut behind = Side { peer: &mut self.previous, order: &shuffle.with_previous, component: 0, undo };
-        let mut ahead = Side { peer: &mut self.next, order: &shuffle.with_next, component: 1, undo };
+        let mut behind = Side { peer: &mut self.previous, order: shuffle.with_previous.as_deref(), component: 0, undo };
+        let mut ahead = Side { peer: &mut self.next, order: shuffle.with_next.as_deref(), component: 1, undo };
         // Undoing goes round the ring the other way.
         if undo {
             std::mem::swap(&mut behind, &mut ahead);

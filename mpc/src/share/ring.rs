@@ -79,6 +79,11 @@ impl Ring {
         self.update(|words, _| words.accumulate())
     }
 
+    /// Each row less the one before it.
+    pub fn differences(self) -> Self {
+        self.update(|words, _| words.differentiate())
+    }
+
     /// The first row, `rows` times.
     pub fn repeat(&self, rows: usize) -> Self {
         Self::new([(); 2].map(|()| Words::zeros(self.algebra(), rows))).plus(self)

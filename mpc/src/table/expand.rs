@@ -2,9 +2,10 @@
 
 use conclave_exact::Range;
 
-use super::rows::check_rows;
-use super::{Column, Fold, Table};
-use crate::{Number, Result, Session, circuit};
+use super::key::equality_bits;
+use super::release::show_count;
+use super::{Column, Fold, Sorting, Table};
+use crate::{Number, Permit, Result, Session, circuit};
 
 /// Two tables, and how many pairs of their rows have equal keys. That count is still secret.
 pub struct Matches {
@@ -19,11 +20,13 @@ pub struct Matches {
 impl Table {
     /// Matches the first `keys` columns of both tables. NULL matches nothing.
     pub fn matches(&self, s: &mut Session, other: &Self, keys: usize) -> Result<Matches> {
-        let (mut right, _) = other.without_nulls(s, keys)?.sort_into_groups(s, keys)?;
+        let right = other.without_nulls(s, keys)?;
+        let key = equality_bits(s, right.rows, &right.columns[..keys])?;
+        let (mut right, _) = right.sort_into_groups(s, key, Sorting::Secret)?;
         let payload = right.columns.split_off(keys);
         let position = Column::full(Number::positions(right.rows)?);
         right.columns.extend([position.clone(), position]);
-        let groups = right.clone().group(s, &[Fold::Min, Fold::Count], right.rows)?;
+        let groups = right.clone().group(s, &[Fold::Min, Fold::Count], right.rows, Sorting::Kept, &[])?;
         let found = self.with(self.columns[..keys].to_vec()).look_up(s, &groups)?;
 
         let counts = found.columns[1].value.mask(s, &found.valid)?;
@@ -37,16 +40,9 @@ impl Table {
 
 impl Matches {
     /// Tells all three parties how many pairs there are, and returns them: the columns of both sides, less the keys.
-    pub fn reveal_count_and_expand(self, s: &mut Session) -> Result<Table> {
+    pub fn expand(self, s: &mut Session, count: &Permit) -> Result<Table> {
         let Self { mut left, mut right, total } = self;
-        let bits = total.bits(s)?;
-        let opened = s.open_bits(bits, 1)?;
-        let rows = opened
-            .view::<u64>()
-            .iter()
-            .rev()
-            .try_fold(0usize, |rows, bit| rows.checked_mul(2)?.checked_add(*bit as usize));
-        let rows = check_rows(rows)?;
+        let rows = show_count(s, count, &total)?;
 
         // Each left row goes to the place of its first pair, and is copied down to the others.
         let positions = Number::positions(rows)?;

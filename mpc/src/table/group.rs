@@ -1,8 +1,9 @@
 //! `GROUP BY`: sort, run totals down the whole table, move each group's last row to the front, and take differences.
 
-use super::key::{as_column, ends, equality_bits, starts};
+use super::key::{as_column, ends, equality_bits};
+use super::order::{SortKey, order_bits};
 use super::scan::{Pick, reduce, scan};
-use super::sort::{Ties, sort};
+use super::sort::{Sorting, Ties};
 use super::{Column, Table};
 use crate::{Bit, Number, Result, Session, circuit};
 
@@ -37,6 +38,33 @@ impl Fold {
     }
 }
 
+/// In rows sorted into groups: the least and greatest of each group so far, and the totals of the whole table so far.
+/// The rows that are not valid are last, so they are in no valid row's total.
+pub(super) fn folds_so_far(
+    s: &mut Session,
+    rows: usize,
+    starts: &Bit,
+    folds: &[Fold],
+    arguments: &[Column],
+) -> Result<Vec<Column>> {
+    let picks: Vec<_> = folds.iter().zip(arguments).map(|(fold, column)| fold.picked(column)).collect();
+    let mut results = scan(s, rows, starts, &picks)?;
+    for ((fold, column), result) in folds.iter().zip(arguments).zip(&mut results) {
+        if let Some(term) = fold.term(s, column)? {
+            result.value = term.running_sums(s)?;
+        }
+    }
+    Ok(results)
+}
+
+/// From the totals of the whole table at each group's end to each group's own.
+pub(super) fn take_differences(s: &mut Session, folds: &[Fold], results: &mut [Column]) -> Result<()> {
+    for (_, result) in folds.iter().zip(results).filter(|(fold, _)| matches!(fold, Fold::Count | Fold::Sum)) {
+        result.value = result.value.differences(s, result.value.range().clone())?;
+    }
+    Ok(())
+}
+
 impl Table {
     /// One row: each fold of its column, over the valid rows.
     pub fn fold(&self, s: &mut Session, folds: &[Fold]) -> Result<Self> {
@@ -58,53 +86,58 @@ impl Table {
     }
 
     /// Groups by all columns but the last `folds.len()`, and folds those. The groups, of which the caller knows that
-    /// there are at most `bound`, come first.
-    pub fn group(mut self, s: &mut Session, folds: &[Fold], bound: usize) -> Result<Self> {
-        let (rows, keys) = (self.rows, self.columns.len() - folds.len());
+    /// there are at most `bound`, come first: in the order of `ordered`, which must then be all the keys.
+    pub fn group(
+        mut self,
+        s: &mut Session,
+        folds: &[Fold],
+        bound: usize,
+        sorting: Sorting,
+        ordered: &[SortKey],
+    ) -> Result<Self> {
+        let keys = self.columns.len() - folds.len();
         for (fold, column) in folds.iter().zip(&mut self.columns[keys..]) {
             if *fold == Fold::Count {
-                column.value = Number::constant(rows, 0);
+                column.value = Number::constant(self.rows, 0);
             }
         }
-        let (mut sorted, starts) = self.sort_into_groups(s, keys)?;
+        if let (Sorting::Viewed(permit), []) = (sorting, ordered) {
+            return self.group_in_view(s, &permit, folds, bound);
+        }
+        let key = if ordered.is_empty() {
+            equality_bits(s, self.rows, &self.columns[..keys])?
+        } else {
+            order_bits(s, ordered)?
+        };
+        let (mut sorted, starts) = self.sort_into_groups(s, key, sorting)?;
         let arguments = sorted.columns.split_off(keys);
-        let picks: Vec<_> = folds.iter().zip(&arguments).map(|(fold, column)| fold.picked(column)).collect();
-        let mut results = scan(s, rows, &starts, &picks)?;
-        // The rows that are not valid are last, so they are in no valid row's total.
-        for ((fold, column), result) in folds.iter().zip(&arguments).zip(&mut results) {
-            if let Some(term) = fold.term(s, column)? {
-                result.value = term.running_sums(s)?;
-            }
-        }
-        sorted.valid = circuit::and(s, &sorted.valid, &ends(rows, &starts))?;
-        sorted.columns.append(&mut results);
+        sorted.columns.append(&mut folds_so_far(s, sorted.rows, &starts, folds, &arguments)?);
+        sorted.valid = circuit::and(s, &sorted.valid, &ends(sorted.rows, &starts))?;
         let mut groups = sorted.compact(s, bound)?;
-        for (fold, result) in folds.iter().zip(&mut groups.columns[keys..]) {
-            if matches!(fold, Fold::Count | Fold::Sum) {
-                result.value = result.value.differences(s, result.value.range().clone())?;
-            }
-        }
+        take_differences(s, folds, &mut groups.columns[keys..])?;
         Ok(groups)
     }
 
-    /// Brings rows with the same first `keys` columns together, the valid ones first, and marks where groups start.
-    pub(super) fn sort_into_groups(mut self, s: &mut Session, keys: usize) -> Result<(Self, Bit)> {
-        let mut key = equality_bits(s, self.rows, &self.columns[..keys])?;
-        key.push(!&self.valid);
+    /// Brings rows with the same key together, the valid ones first, and marks where groups start.
+    pub(super) fn sort_into_groups(
+        mut self,
+        s: &mut Session,
+        mut key: Vec<Bit>,
+        sorting: Sorting,
+    ) -> Result<(Self, Bit)> {
+        let permutation = sorting.order(s, self.rows, &self.valid, &key, Ties::Stable, self.rows)?;
+        key.push(self.valid.clone());
         self.columns.push(as_column(self.rows, &key));
-        let permutation = sort(s, self.rows, key, Ties::Stable, self.rows)?;
         let mut sorted = self.permute(s, &permutation)?;
-        let key = sorted.columns.remove(sorted.columns.len() - 1).value.bits(s)?.to_vec();
-        let starts = starts(s, sorted.rows, &key)?;
+        let starts = sorted.pop_starts(s)?;
         Ok((sorted, starts))
     }
 
     /// One row: whether two valid rows with no NULL are the same.
     pub fn has_duplicates(&self, s: &mut Session) -> Result<Bit> {
-        let mut whole = self.without_nulls(s, self.columns.len())?;
+        let whole = self.without_nulls(s, self.columns.len())?;
         let key = equality_bits(s, self.rows, &whole.columns)?;
-        whole.columns = vec![as_column(self.rows, &key)];
-        let (sorted, starts) = whole.sort_into_groups(s, 1)?;
+        let (sorted, starts) = whole.with(Vec::new()).sort_into_groups(s, key, Sorting::Secret)?;
         let repeats = circuit::and(s, &sorted.valid, &!&starts)?;
         circuit::any_row(s, &repeats, self.rows, 1)
     }

@@ -1,6 +1,7 @@
 //! Joins that open nothing: a look-up in a side whose keys are unique, and the product.
 
-use super::key::{as_column, equality_bits, starts};
+use super::key::{as_column, equality_bits};
+use super::permutation::Permutation;
 use super::rows::check_rows;
 use super::scan::copy_down;
 use super::sort::{Ties, sort};
@@ -15,28 +16,44 @@ impl Table {
     /// al., CCS 2022). The rest of this side's rows never has to move.
     pub fn look_up(&self, s: &mut Session, other: &Self) -> Result<Self> {
         let keys = self.columns.len();
-        let (asking, mut other) = (self.without_nulls(s, keys)?, other.without_nulls(s, keys)?);
-        let payload = other.columns.split_off(keys);
+        let (asking, other) = (self.without_nulls(s, keys)?, other.without_nulls(s, keys)?);
         let mut found = if keys == 0 || other.rows == 0 {
-            other.with(payload).compact(s, 1)?.repeat(self.rows)
+            other.with(other.columns[keys..].to_vec()).compact(s, 1)?.repeat(self.rows)
         } else {
-            let payload = other.with(payload);
-            let both = Self::stack(s, &[other, asking.clone()])?;
-            let key = equality_bits(s, both.rows, &both.columns)?;
-            // Among equal keys the other side's valid rows come first, as the sort is stable.
-            let unusable = Bit::stack([(&!&payload.valid, payload.rows), (&Bit::ZERO, self.rows)]);
-            let permutation = sort(s, both.rows, [&[unusable], key.as_slice()].concat(), Ties::Stable, both.rows)?;
-
-            let blanks = Self { valid: Bit::ZERO, ..payload.repeat(self.rows) };
-            let mut moving = Self::stack(s, &[payload, blanks])?;
-            moving.columns.push(as_column(both.rows, &key));
-            let mut sorted = moving.permute(s, &permutation)?;
-            let key = sorted.columns.remove(sorted.columns.len() - 1).value.bits(s)?.to_vec();
-            let starts = starts(s, sorted.rows, &key)?;
-            sorted.fill_down(s, &starts)?.unpermute(s, &permutation)?.slice(both.rows - self.rows, self.rows)?
+            let (found, permutation) = asking.sort_with(s, &other)?;
+            found.unpermute(s, &permutation)?.slice(other.rows, self.rows)?
         };
         found.valid = circuit::and(s, &found.valid, &asking.valid)?;
         Ok(found)
+    }
+
+    /// The same for a table that starts with `keys` keys, but the sort is not undone: this side's other columns and
+    /// then those found, in rows that are grouped by the keys, with the other side's rows between them, not valid.
+    pub fn look_up_in_order(&self, s: &mut Session, keys: usize, other: &Self) -> Result<Self> {
+        let (mut asking, other) = (self.without_nulls(s, keys)?, other.without_nulls(s, keys)?);
+        let own = asking.columns.split_off(keys);
+        let (found, permutation) = asking.sort_with(s, &other)?;
+        let own = asking.with(own);
+        let blanks = Self { valid: Bit::ZERO, ..own.repeat(other.rows) };
+        Self::stack(s, &[blanks, own])?.permute(s, &permutation)?.beside(s, found)
+    }
+
+    /// Sorts the other side's rows and then this side's keys together, and copies each key's first row down.
+    fn sort_with(&self, s: &mut Session, other: &Self) -> Result<(Self, Permutation)> {
+        let (keys, payload) = other.columns.split_at(self.columns.len());
+        let (both, payload) =
+            (Self::stack(s, &[other.with(keys.to_vec()), self.clone()])?, other.with(payload.to_vec()));
+        let key = equality_bits(s, both.rows, &both.columns)?;
+        // Among equal keys the other side's valid rows come first, as the sort is stable.
+        let unusable = Bit::stack([(&!&other.valid, other.rows), (&Bit::ZERO, self.rows)]);
+        let permutation = sort(s, both.rows, [&[unusable], key.as_slice()].concat(), Ties::Stable, both.rows)?;
+
+        let blanks = Self { valid: Bit::ZERO, ..payload.repeat(self.rows) };
+        let mut moving = Self::stack(s, &[payload, blanks])?;
+        moving.columns.push(as_column(both.rows, &key));
+        let mut sorted = moving.permute(s, &permutation)?;
+        let starts = sorted.pop_starts(s)?;
+        Ok((sorted.fill_down(s, &starts)?, permutation))
     }
 
     /// Makes each row a copy of the nearest one at or before it where `starts` is set.

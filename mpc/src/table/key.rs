@@ -1,18 +1,21 @@
 //! Keys that are only ever tested for equality.
 
-use super::Column;
-use crate::{Bit, Result, Session, circuit};
+use conclave_exact::Range;
+
+use super::{Column, Table};
+use crate::{Bit, Number, Result, Session, circuit};
 
 /// Two different keys are taken for equal with a chance below 2^-40.
 const STATISTICAL_SECURITY: usize = 40;
 
 /// Bits that are the same in two rows just if all columns are, NULL being the same as NULL.
+pub(super) fn exact_bits(s: &mut Session, columns: &[Column]) -> Result<Vec<Bit>> {
+    Ok(columns.iter().map(|column| column.key_bits(s)).collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// The same, but for a tiny chance, and never wide.
 pub(super) fn equality_bits(s: &mut Session, rows: usize, columns: &[Column]) -> Result<Vec<Bit>> {
-    let mut bits = Vec::new();
-    for column in columns {
-        bits.extend(column.key_bits(s)?);
-    }
-    compress(s, rows, bits)
+    exact_bits(s, columns).and_then(|bits| compress(s, rows, bits))
 }
 
 /// Shortens a wide key by a random linear map, drawn now that the keys are fixed (Mohassel, Rindal and Rosulek, CCS
@@ -33,7 +36,7 @@ fn compress(s: &mut Session, rows: usize, mut bits: Vec<Bit>) -> Result<Vec<Bit>
 }
 
 /// Whether each row is the first, or has another key than the row before it.
-pub(super) fn starts(s: &mut Session, rows: usize, key: &[Bit]) -> Result<Bit> {
+fn starts(s: &mut Session, rows: usize, key: &[Bit]) -> Result<Bit> {
     if rows <= 1 {
         return Ok(Bit::ONE);
     }
@@ -49,5 +52,13 @@ pub(super) fn ends(rows: usize, starts: &Bit) -> Bit {
 
 /// A key as a column, so that it can move with a table.
 pub(super) fn as_column(rows: usize, key: &[Bit]) -> Column {
-    Column::full(crate::Number::from_bits(rows, conclave_exact::Range::unsigned(key.len()), key))
+    Column::full(Number::from_bits(rows, Range::unsigned(key.len()), key))
+}
+
+impl Table {
+    /// Takes off the last column, a key that moved with the rows, and marks where it changes.
+    pub(super) fn pop_starts(&mut self, s: &mut Session) -> Result<Bit> {
+        let key = self.columns.remove(self.columns.len() - 1).value.bits(s)?.to_vec();
+        starts(s, self.rows, &key)
+    }
 }

@@ -2,16 +2,18 @@
 //! sort opens after its shuffle, which are as random as the shuffle.
 //!
 //! - `column`, `rows`: tables, and moving their rows.
-//! - `permutation`, `sort`, `quicksort`, `order`: sorting.
+//! - `permutation`, `sort`, `quicksort`, `merge`, `order`: sorting.
 //! - `key`, `scan`: finding groups of equal keys, and carrying values along them.
 //! - `group`, `join`, `expand`, `window`: the operators built from those.
-//! - `release`: all that is ever opened but a sort's comparisons.
+//! - `view`, `view_group`, `view_join`: the same with no oblivious sort, when a party may see the keys.
+//! - `release`: results, row counts and failed checks.
 
 mod column;
 mod expand;
 mod group;
 mod join;
 mod key;
+mod merge;
 mod order;
 mod permutation;
 mod quicksort;
@@ -19,6 +21,9 @@ mod release;
 mod rows;
 mod scan;
 mod sort;
+mod view;
+mod view_group;
+mod view_join;
 mod window;
 
 pub use column::Column;
@@ -26,7 +31,8 @@ pub use expand::Matches;
 pub use group::Fold;
 pub use order::SortKey;
 pub use release::{Order, Released, first_raised};
-pub use window::{Frame, Window};
+pub use sort::Sorting;
+pub use window::{Frame, Over, Window};
 
 use crate::Bit;
 

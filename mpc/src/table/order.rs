@@ -1,6 +1,6 @@
 //! `ORDER BY`, `LIMIT` and `OFFSET`.
 
-use super::sort::{Ties, sort};
+use super::sort::{Sorting, Ties};
 use super::{Column, Table};
 use crate::{Bit, Result, Session, circuit};
 
@@ -26,13 +26,12 @@ pub(super) fn order_bits(s: &mut Session, keys: &[SortKey]) -> Result<Vec<Bit>> 
 
 impl Table {
     /// The valid rows in order, ties in random order, and then the others; of those, `limit` rows from `offset` on.
-    pub fn top(self, s: &mut Session, keys: &[SortKey], offset: usize, limit: usize) -> Result<Self> {
-        let mut key = order_bits(s, keys)?;
+    pub fn top(self, s: &mut Session, keys: &[SortKey], offset: usize, limit: usize, sorting: Sorting) -> Result<Self> {
+        let (key, keep) = (order_bits(s, keys)?, offset.saturating_add(limit));
         if key.is_empty() {
-            return self.shuffle(s)?.compact(s, offset.saturating_add(limit))?.slice(offset, limit);
+            return self.shuffle(s)?.compact(s, keep)?.slice(offset, limit);
         }
-        key.push(!&self.valid);
-        let permutation = sort(s, self.rows, key, Ties::Random, offset.saturating_add(limit))?;
+        let permutation = sorting.order(s, self.rows, &self.valid, &key, Ties::Random, keep)?;
         self.permute(s, &permutation)?.slice(offset, limit)
     }
 }

@@ -3,8 +3,9 @@
 use conclave_exact::Range;
 
 use super::Table;
+use super::rows::check_rows;
 use crate::kernel::plane;
-use crate::{Bit, Error, Matrix, Result, Session, circuit};
+use crate::{Bit, Error, Matrix, Number, Permit, Result, Session, Viewer, circuit};
 
 /// The order of a result's rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -67,11 +68,22 @@ impl Released {
     }
 }
 
+/// Tells all three parties one row of bits.
+fn show_to_all(s: &mut Session, permit: &Permit, bits: &[Bit]) -> Result<Vec<u64>> {
+    let shown = s.show(permit, bits, 1)?.filter(|_| permit.viewer == Viewer::Everyone);
+    Ok(shown.ok_or(Error::Protocol("what all must know may be shown to one alone"))?.row(0).to_vec())
+}
+
+/// Tells all three parties how many rows a table is to have.
+pub(super) fn show_count(s: &mut Session, permit: &Permit, count: &Number) -> Result<usize> {
+    let bits = count.bits(s)?;
+    let limbs = show_to_all(s, permit, bits)?;
+    check_rows(usize::try_from(limbs[0]).ok().filter(|_| limbs[1..].iter().all(|limb| *limb == 0)))
+}
+
 /// Tells all three parties which is the first of these one-row flags that is set, and nothing of those after it.
-pub fn first_raised(s: &mut Session, flags: &[Bit]) -> Result<Option<usize>> {
-    if flags.is_empty() {
-        return Ok(None);
-    }
+pub fn first_raised(s: &mut Session, permit: &Permit, flags: &[Bit]) -> Result<Option<usize>> {
     let so_far = circuit::any_each(s, &(1..=flags.len()).map(|count| flags[..count].to_vec()).collect::<Vec<_>>())?;
-    Ok(s.open_bits(&so_far, 1)?.view::<u64>().iter().position(|raised| *raised != 0))
+    let raised = show_to_all(s, permit, &so_far)?;
+    Ok((0..flags.len()).find(|&flag| plane::get(&raised, flag)))
 }

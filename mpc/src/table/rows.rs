@@ -49,8 +49,8 @@ impl Table {
 
     /// The rows in an order that no party knows.
     pub fn shuffle(self, s: &mut Session) -> Result<Self> {
-        let shuffle = s.draw_shuffle(self.rows);
-        self.rearrange(|bundle| Permutation::shuffle(s, &shuffle, false, bundle))
+        let shuffle = Permutation::random(s, self.rows);
+        self.permute(s, &shuffle)
     }
 
     /// Up to `rows` rows from `start` on.

@@ -94,10 +94,9 @@ impl Stretches {
 
 /// For each row, what is picked from its group's rows up to itself.
 pub(super) fn scan(s: &mut Session, rows: usize, starts: &Bit, columns: &[(Pick, Column)]) -> Result<Vec<Column>> {
-    if columns.is_empty() {
-        return Ok(Vec::new());
-    }
-    Ok(Stretches::new(s, starts, columns)?.extend(s, rows)?.into_columns(rows, columns))
+    let stretches = Stretches::new(s, starts, columns)?;
+    let all_known = stretches.values.iter().flat_map(|(_, bits)| bits).all(|bit| matches!(bit, Bit::Known(_)));
+    Ok(if all_known { stretches } else { stretches.extend(s, rows)? }.into_columns(rows, columns))
 }
 
 /// For each row, the values of its group's first row.

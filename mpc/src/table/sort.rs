@@ -2,11 +2,13 @@
 
 use conclave_exact::BigInt;
 
+use super::merge::merge;
 use super::permutation::Permutation;
 use super::quicksort::quicksort;
-use crate::kernel::{Algebra, Words};
+use super::view;
+use crate::kernel::{Algebra, Words, invert};
 use crate::share::{Bundle, Ring};
-use crate::{Bit, Error, Number, Result, Session, circuit};
+use crate::{Bit, Number, Permit, Result, Session, circuit};
 
 /// Keys of up to this many bits are sorted by counting. A second such digit already costs as much as quicksort.
 const DIGIT: usize = 3;
@@ -19,30 +21,64 @@ pub(super) enum Ties {
     Random,
 }
 
+/// How an operator gets its rows in order.
+#[derive(Debug, Clone, Copy)]
+pub enum Sorting {
+    Secret,
+    /// The valid rows are in order already, ties included.
+    Kept,
+    /// This many rows are in order, and so are the rest. In each run the valid ones come first.
+    Merged(usize),
+    /// The viewer is shown the keys in random order, and sorts them in the clear.
+    Viewed(Permit),
+}
+
+impl Sorting {
+    /// Puts the valid rows first, in the order of an unsigned key, and keeps the first `keep` rows.
+    pub(super) fn order(
+        self,
+        s: &mut Session,
+        rows: usize,
+        valid: &Bit,
+        key: &[Bit],
+        ties: Ties,
+        keep: usize,
+    ) -> Result<Permutation> {
+        match self {
+            Self::Secret => sort(s, rows, [key, &[!valid]].concat(), ties, keep),
+            Self::Kept => sort(s, rows, vec![!valid], Ties::Stable, keep),
+            Self::Merged(first) => Ok(merge(s, rows, first, [key, &[!valid]].concat())?.first(keep)),
+            Self::Viewed(permit) => Ok(view::sort(s, &permit, rows, valid, key)?.first(keep)),
+        }
+    }
+}
+
 /// Sorts by an unsigned key, and keeps the first `keep` rows.
 pub(super) fn sort(s: &mut Session, rows: usize, mut key: Vec<Bit>, ties: Ties, keep: usize) -> Result<Permutation> {
     key.retain(|bit| matches!(bit, Bit::Shared(_)));
+    if key.is_empty() && ties == Ties::Stable {
+        return Ok(Permutation::none(rows).first(keep));
+    }
     let shuffle = s.draw_shuffle(rows);
-    let mut order = if rows <= 1 || key.is_empty() && ties == Ties::Random {
+    let mut order = if rows <= 1 || key.is_empty() {
         (0..rows as u32).collect()
     } else if key.len() <= DIGIT && ties == Ties::Stable {
         let places = places_by_counting(s, rows, &key)?;
         let places = s.shuffle(&shuffle, false, vec![places])?.remove(0);
-        invert(&s.open_words(places.components())?)?
+        invert(s.open_words(places.components())?.view())?
     } else {
         // Opened comparisons tell nothing only if all keys differ. The rows are numbered before the shuffle: numbers
         // given after it would be public, and the comparisons would show where they had decided.
         let mut numbers = Bundle::of_bits(rows, Number::positions(rows)?.bits(s)?.to_vec());
         if ties == Ties::Random {
-            let scramble = s.draw_shuffle(rows);
-            numbers = Permutation::shuffle(s, &scramble, false, numbers)?;
+            numbers = Permutation::random(s, rows).apply(s, numbers)?;
         }
         numbers.bits.append(&mut key);
-        let keys = Permutation::shuffle(s, &shuffle, false, numbers)?;
+        let keys = numbers.move_rows(rows, |columns| s.shuffle(&shuffle, false, columns))?;
         quicksort(s, keys, keep)?
     };
     order.truncate(keep);
-    Ok(Permutation { shuffle, rows, order })
+    Ok(Permutation::shuffle(rows, shuffle).then_gather(order))
 }
 
 /// Where each row goes in a stable sort: after all with a smaller key, and all before it with the same.
@@ -62,14 +98,4 @@ fn places_by_counting(s: &mut Session, rows: usize, key: &[Bit]) -> Result<Ring>
         before = before.plus(&hot.map(Words::total));
     }
     s.dot(&hot.iter().zip(&places).collect::<Vec<_>>())
-}
-
-/// From each row's place to each place's row.
-fn invert(places: &Words) -> Result<Vec<u32>> {
-    let mut order = vec![u32::MAX; places.len()];
-    for (row, &place) in places.view::<u32>().iter().enumerate() {
-        let free = order.get_mut(place as usize).filter(|taken| **taken == u32::MAX);
-        *free.ok_or(Error::Protocol("a sort's places are not a permutation"))? = row as u32;
-    }
-    Ok(order)
 }

@@ -2,10 +2,11 @@
 
 use conclave_exact::Range;
 
-use super::key::{as_column, ends, equality_bits, starts};
+use super::key::{as_column, ends, equality_bits, exact_bits};
 use super::order::order_bits;
+use super::permutation::Permutation;
 use super::scan::{copy_down, copy_up, scan};
-use super::sort::{Ties, sort};
+use super::sort::{Sorting, Ties};
 use super::{Column, Fold, SortKey, Table};
 use crate::{Bit, Number, Result, Session, circuit};
 
@@ -40,30 +41,42 @@ struct Sorted {
     peers: Bit,
 }
 
+/// The `PARTITION BY` and `ORDER BY` of a window.
+pub struct Over {
+    pub partition: Vec<Column>,
+    pub order: Vec<SortKey>,
+    pub sorting: Sorting,
+}
+
 impl Table {
-    /// Each function of its column. Rows that tie are taken in one random order.
-    pub fn window(
-        mut self,
-        s: &mut Session,
-        partition: &[Column],
-        order: &[SortKey],
-        functions: &[Window],
-    ) -> Result<Vec<Column>> {
-        let rows = self.rows;
-        let (order, mut partition) = (order_bits(s, order)?, equality_bits(s, rows, partition)?);
-        partition.push(!&self.valid);
-        let permutation = sort(s, rows, [order.as_slice(), &partition].concat(), Ties::Random, rows)?;
-        self.columns.extend([as_column(rows, &partition), as_column(rows, &order)]);
-        let mut table = self.permute(s, &permutation)?;
-        let mut boundaries = || {
-            let key = table.columns.remove(functions.len()).value.bits(s)?.to_vec();
-            starts(s, rows, &key)
+    /// Each function of its column, in this table's own rows. Rows that tie are taken in one random order.
+    pub fn window(self, s: &mut Session, over: &Over, functions: &[Window]) -> Result<Vec<Column>> {
+        let (sorted, permutation) = self.sort_and_apply(s, over, functions)?;
+        Ok(Self::full(sorted.rows, sorted.columns).unpermute(s, &permutation)?.columns)
+    }
+
+    /// The same, but the rows stay in the window's order, and so do the columns after the functions' own.
+    pub fn window_in_order(self, s: &mut Session, over: &Over, functions: &[Window]) -> Result<Self> {
+        Ok(self.sort_and_apply(s, over, functions)?.0)
+    }
+
+    fn sort_and_apply(mut self, s: &mut Session, over: &Over, functions: &[Window]) -> Result<(Self, Permutation)> {
+        let (rows, order) = (self.rows, order_bits(s, &over.order)?);
+        let mut partition = match over.sorting {
+            Sorting::Viewed(_) => exact_bits(s, &over.partition)?,
+            _ => equality_bits(s, rows, &over.partition)?,
         };
-        let (partitions, steps) = (boundaries()?, boundaries()?);
+        let permutation =
+            over.sorting.order(s, rows, &self.valid, &[order.as_slice(), &partition].concat(), Ties::Random, rows)?;
+        partition.push(self.valid.clone());
+        self.columns.extend([as_column(rows, &order), as_column(rows, &partition)]);
+        let mut table = self.permute(s, &permutation)?;
+        let (partitions, steps) = (table.pop_starts(s)?, table.pop_starts(s)?);
         let sorted = Sorted { rows, peers: circuit::or(s, &partitions, &steps)?, partitions };
-        let results = functions.iter().zip(&table.columns).map(|(function, column)| sorted.apply(s, *function, column));
-        let results = results.collect::<Result<_>>()?;
-        Ok(Self::full(rows, results).unpermute(s, &permutation)?.columns)
+        for (function, column) in functions.iter().zip(&mut table.columns) {
+            *column = sorted.apply(s, *function, column)?;
+        }
+        Ok((table, permutation))
     }
 }
 

@@ -1,7 +1,9 @@
 //! The engine against plain Rust: three parties as threads, on seeded data.
 
 mod numbers;
+mod orders;
 mod tables;
 mod text;
 mod traffic;
+mod views;
 mod world;

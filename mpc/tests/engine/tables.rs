@@ -2,14 +2,14 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use conclave_exact::{BigInt, Range};
-use conclave_mpc::table::{Column, Fold, Frame, SortKey, Table, Window, first_raised};
+use conclave_mpc::table::{Column, Fold, Frame, Over, SortKey, Sorting, Table, Window, first_raised};
 
-use crate::world::{Cell, Plain, Row, SIZES, open, play, share_bits, sorted};
+use crate::world::{Cell, EVERYONE, Plain, Row, SIZES, open, play, share_bits, sorted};
 
-const FOLDS: [Fold; 4] = [Fold::Count, Fold::Sum, Fold::Min, Fold::Max];
+pub const FOLDS: [Fold; 4] = [Fold::Count, Fold::Sum, Fold::Min, Fold::Max];
 
 /// Keys for the counting sort, for quicksort, and wide enough to be compressed; each with a column of values.
-fn tables() -> impl Iterator<Item = Plain> {
+pub fn tables() -> impl Iterator<Item = Plain> {
     let keys = [Range::new(0, 1), Range::new(-20, 20), Range::signed(127)];
     SIZES.into_iter().flat_map(move |rows| keys.clone().map(|key| Plain::random(rows, rows, &[key, Range::signed(64)])))
 }
@@ -24,12 +24,12 @@ fn fold<'a>(fold: Fold, cells: impl Iterator<Item = &'a Cell>) -> Cell {
     }
 }
 
-fn folds(cells: &[Cell]) -> Row {
+pub fn folds(cells: &[Cell]) -> Row {
     FOLDS.map(|each| fold(each, cells.iter())).into()
 }
 
 /// The first column, and the second `count` times.
-fn repeated(table: Table, keys: usize, count: usize) -> Table {
+pub fn repeated(table: Table, keys: usize, count: usize) -> Table {
     table.with([&table.columns[..keys], &vec![table.columns[1].clone(); count]].concat())
 }
 
@@ -59,7 +59,7 @@ fn sorting_and_limits_give_the_right_rows() {
             let key =
                 |at: usize, descending| SortKey { column: table.columns[at].clone(), descending, nulls_first: false };
             let keys = [key(0, true), key(1, false)];
-            table.top(s, &keys, offset, limit)
+            table.top(s, &keys, offset, limit, Sorting::Secret)
         });
         let mut expected = plain.rows();
         expected.sort_by_key(|row| (Reverse(row[0].clone()), row[1].is_none(), row[1].clone()));
@@ -73,7 +73,7 @@ fn a_long_sort_is_right() {
     let found = open(|s| {
         let table = plain.share(s)?;
         let key = SortKey { column: table.columns[0].clone(), descending: false, nulls_first: true };
-        table.top(s, &[key], 0, usize::MAX)
+        table.top(s, &[key], 0, usize::MAX, Sorting::Secret)
     });
     assert!(found == sorted(plain.rows()));
 }
@@ -86,7 +86,7 @@ fn folds_of_a_whole_table_are_right() {
     }
 }
 
-fn groups(plain: &Plain) -> BTreeMap<Cell, Vec<Cell>> {
+pub fn groups(plain: &Plain) -> BTreeMap<Cell, Vec<Cell>> {
     let mut groups: BTreeMap<Cell, Vec<Cell>> = BTreeMap::new();
     plain.rows().into_iter().for_each(|row| groups.entry(row[0].clone()).or_default().push(row[1].clone()));
     groups
@@ -97,7 +97,10 @@ fn groups_are_right() {
     for plain in tables() {
         let expected: Vec<Row> =
             groups(&plain).into_iter().map(|(key, cells)| [vec![key], folds(&cells)].concat()).collect();
-        assert_eq!(sorted(open(|s| repeated(plain.share(s)?, 1, 4).group(s, &FOLDS, expected.len()))), expected);
+        assert_eq!(
+            sorted(open(|s| repeated(plain.share(s)?, 1, 4).group(s, &FOLDS, expected.len(), Sorting::Secret, &[]))),
+            expected
+        );
     }
 }
 
@@ -111,14 +114,15 @@ fn duplicates_are_found_but_not_among_nulls() {
                     .collect();
             }
             let whole: Vec<Row> = plain.rows().into_iter().filter(|row| row.iter().all(Option::is_some)).collect();
-            let (found, _) = play(|s| plain.share(s)?.has_duplicates(s).and_then(|twice| first_raised(s, &[twice])));
+            let (found, _) =
+                play(|s| plain.share(s)?.has_duplicates(s).and_then(|twice| first_raised(s, &EVERYONE, &[twice])));
             assert_eq!(found[0].is_some(), BTreeSet::from_iter(&whole).len() < whole.len());
         }
     }
 }
 
 /// Each table, with another of the next size.
-fn pairs_of_tables() -> impl Iterator<Item = (Plain, Plain)> {
+pub fn pairs_of_tables() -> impl Iterator<Item = (Plain, Plain)> {
     tables().zip(tables().skip(3).chain(tables()))
 }
 
@@ -147,7 +151,7 @@ fn expansion_and_the_product_give_all_pairs() {
         let all = || lefts.iter().flat_map(|a| rights.iter().map(move |b| (a, b)));
         let expanded = open(|s| {
             let (left, right) = (left.share(s)?, right.share(s)?);
-            left.matches(s, &right, 1)?.reveal_count_and_expand(s)
+            left.matches(s, &right, 1)?.expand(s, &EVERYONE)
         });
         let matching = all().filter(|(a, b)| a[0].is_some() && a[0] == b[0]);
         assert_eq!(sorted(expanded), sorted(matching.map(|(a, b)| vec![a[1].clone(), b[1].clone()]).collect()));
@@ -173,8 +177,11 @@ fn windows_are_right() {
         let found = open(|s| {
             let table = plain.share(s)?;
             let order = [SortKey { column: table.columns[1].clone(), descending: false, nulls_first: true }];
-            let results =
-                repeated(table.clone(), 0, functions.len()).window(s, &table.columns[..1], &order, &functions)?;
+            let results = repeated(table.clone(), 0, functions.len()).window(
+                s,
+                &Over { partition: table.columns[..1].to_vec(), order: order.into(), sorting: Sorting::Secret },
+                &functions,
+            )?;
             Ok(table.with([table.columns.clone(), results].concat()))
         });
         let mut expected = Vec::new();
@@ -206,7 +213,7 @@ fn only_the_first_raised_flag_is_told() {
         let (found, _) = play(|s| {
             let flags =
                 (0..3).map(|at| share_bits(s, [raised >> at & 1 == 1].into_iter())).collect::<Result<Vec<_>, _>>()?;
-            first_raised(s, &flags)
+            first_raised(s, &EVERYONE, &flags)
         });
         assert_eq!(found, [(raised > 0).then_some(raised.trailing_zeros() as usize); 3]);
     }

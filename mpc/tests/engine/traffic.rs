@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use bytes::Bytes;
 use conclave_exact::{BigInt, Range, Rounding};
-use conclave_mpc::table::{Fold, Order, SortKey, Table};
+use conclave_mpc::table::{Fold, Order, SortKey, Sorting, Table};
 use conclave_mpc::{Result, Session};
 
 use crate::world::{Plain, open, play, release};
 
 /// Tables of one shape: random, all the same, in order, in the opposite order, all NULL, and with no valid row.
-fn one_shape(rows: usize, key: Range) -> Vec<Plain> {
+pub fn one_shape(rows: usize, key: Range) -> Vec<Plain> {
     let random = Plain::random(1, rows, &[key.clone(), Range::signed(32)]);
     let keyed = |key: &dyn Fn(usize) -> BigInt| Plain {
         values: vec![(0..rows).map(key).collect(); 2],
@@ -28,18 +28,18 @@ fn one_shape(rows: usize, key: Range) -> Vec<Plain> {
     ]
 }
 
-fn sizes(taps: &[Vec<Bytes>]) -> Vec<Vec<usize>> {
+pub fn sizes(taps: &[Vec<Bytes>]) -> Vec<Vec<usize>> {
     taps.iter().map(|messages| messages.iter().map(Bytes::len).collect()).collect()
 }
 
 fn sort(s: &mut Session, table: Table) -> Result<Table> {
     let key = SortKey { column: table.columns[0].clone(), descending: false, nulls_first: false };
-    table.top(s, &[key], 0, usize::MAX)
+    table.top(s, &[key], 0, usize::MAX, Sorting::Secret)
 }
 
 fn group(s: &mut Session, table: Table) -> Result<Table> {
     let rows = table.rows;
-    table.group(s, &[Fold::Sum], rows)
+    table.group(s, &[Fold::Sum], rows, Sorting::Secret, &[])
 }
 
 /// Every operator, on so few rows that a sort compares all pairs at once, and on many with a key that is counted.
@@ -153,7 +153,7 @@ fn ties_in_a_sorted_result_come_in_random_order() {
     for key in [Range::new(0, 1), Range::new(0, 1000)] {
         let mut plain = one_shape(400, key).remove(0);
         plain.values[1] = (0..400).map(BigInt::from).collect();
-        let limited = open(|s| plain.share(s)?.top(s, &[], 0, 200));
+        let limited = open(|s| plain.share(s)?.top(s, &[], 0, 200, Sorting::Secret));
         for rows in [open(|s| plain.share(s).and_then(|table| sort(s, table))), limited] {
             assert!((60..140).contains(&rows[..200].iter().filter(|row| row[1] < Some(200.into())).count()));
         }

@@ -6,12 +6,14 @@ use bytes::Bytes;
 use conclave_exact::{BigInt, Range};
 use conclave_mpc::memory::{self, MemoryLink};
 use conclave_mpc::table::{Column, Order, Released, Table};
-use conclave_mpc::{Bit, Form, Link, LinkError, Matrix, Number, Result, Session, Source};
+use conclave_mpc::{Bit, Form, Link, LinkError, Matrix, Number, Permit, Result, Session, Source, Viewer};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 /// Each side of a word's edge, and enough for every level of a scan or a sort to have work.
 pub const SIZES: [usize; 6] = [0, 1, 63, 64, 65, 3001];
+
+pub const EVERYONE: Permit = Permit { entry: 0, viewer: Viewer::Everyone };
 
 pub type Cell = Option<BigInt>;
 pub type Row = Vec<Cell>;

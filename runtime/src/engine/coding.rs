@@ -11,13 +11,9 @@ use conclave_exact::Range;
 use conclave_mpc::Matrix;
 use conclave_mpc::text::Layout;
 
-use super::clear::numbers::{convert, storage_for};
+use super::clear::numbers::{WIDEST, convert, outside, storage, storage_for};
 use super::{Result, check_failed};
 use crate::Fault;
-
-/// The bits in a character, if it is ASCII and if it is any.
-const ASCII: usize = 7;
-const UNICODE: usize = 21;
 
 /// How a value is a number. Each keeps the values' order.
 #[derive(Clone, PartialEq)]
@@ -33,7 +29,7 @@ impl Coding {
         match (&shape.values, shape.ty) {
             (Some(values), _) => Self::List(values.clone()),
             (None, Type::Varchar { length, ascii }) => {
-                Self::Characters(Layout { length: length as usize, width: if ascii { ASCII } else { UNICODE } })
+                Self::Characters(Layout { length: length as usize, width: Shape::character_width(ascii) })
             }
             (None, _) => Self::Number,
         }
@@ -54,9 +50,9 @@ impl Coding {
             Self::Characters(layout) => *layout,
             Self::List(values) => Layout {
                 length: values.iter().map(|value| value.chars().count()).max().unwrap_or(0),
-                width: if values.iter().all(|value| value.is_ascii()) { ASCII } else { UNICODE },
+                width: Shape::character_width(values.iter().all(|value| value.is_ascii())),
             },
-            Self::Number => Layout { length: 0, width: ASCII },
+            Self::Number => Layout { length: 0, width: Shape::character_width(true) },
         }
     }
 
@@ -96,9 +92,7 @@ pub(super) fn encode(shape: &Shape, parts: &[ArrayRef], rows: usize) -> Result<(
         match &coding {
             Coding::Number => {
                 let numbers = convert(part, &storage_for(&range))?;
-                if !shape.nullable && part.null_count() > 0
-                    || super::clear::numbers::outside(&numbers, &range)?.has_true()
-                {
+                if !shape.nullable && part.null_count() > 0 || outside(&numbers, &range)?.has_true() {
                     return Err(Fault::internal("a value to be shared is outside its range"));
                 }
                 match numbers.data_type() {
@@ -184,16 +178,12 @@ pub(super) fn decode(shape: &Shape, present: &Matrix, values: &Matrix, rows: &[u
                 };
                 i256::from_parts(half(0), half(2) as i128) << spare >> spare
             };
-            let numbers: ArrayRef = Arc::new(
-                cells
-                    .map(|cell| cell.map(number))
-                    .collect::<Decimal256Array>()
-                    .with_data_type(super::clear::numbers::WIDEST),
-            );
-            if super::clear::numbers::outside(&numbers, &shape.range)?.has_true() {
+            let numbers: ArrayRef =
+                Arc::new(cells.map(|cell| cell.map(number)).collect::<Decimal256Array>().with_data_type(WIDEST));
+            if outside(&numbers, &shape.range)?.has_true() {
                 Err(garbled())
             } else {
-                Ok(numbers)
+                convert(&numbers, &storage(shape))
             }
         }
     }

@@ -4,13 +4,26 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use arrow::array::RecordBatch;
+use arrow::datatypes::Schema;
+use arrow::ipc::reader::FileReader;
+use arrow::ipc::writer::FileWriter;
+use datafusion::execution::SendableRecordBatchStream;
+use futures::TryStreamExt;
 use tempfile::NamedTempFile;
+
+use super::Result;
+
+/// The key, in an Arrow file, of the row count that it is padded to.
+const PADDED_ROWS: &str = "rows";
 
 /// What the stages of one party keep for each other.
 #[derive(Clone, Copy)]
 pub(super) enum Item {
     /// The rows for the plan's share with this number, as Arrow.
     Share(usize),
+    /// The rows of a scan that is to be sliced, as Arrow.
+    Scan(usize),
     /// A computing party's pieces of all results.
     Pieces,
     /// There as soon as a piece may have been sent.
@@ -23,7 +36,7 @@ pub(super) enum Item {
 pub(super) struct Folder<'a>(pub &'a Path);
 
 /// A file that takes its name when it is complete.
-pub(super) struct Draft {
+struct Draft {
     file: BufWriter<NamedTempFile>,
     path: PathBuf,
 }
@@ -32,13 +45,14 @@ impl Folder<'_> {
     pub fn path(self, item: Item) -> PathBuf {
         self.0.join(match item {
             Item::Share(number) => format!("share-{number}.arrow"),
+            Item::Scan(number) => format!("scan-{number}.arrow"),
             Item::Pieces => "pieces".into(),
             Item::Released => "released".into(),
             Item::Result(number) => format!("result-{number}"),
         })
     }
 
-    pub fn draft(self, item: Item) -> io::Result<Draft> {
+    fn draft(self, item: Item) -> io::Result<Draft> {
         fs::create_dir_all(self.0)?;
         Ok(Draft { file: BufWriter::new(NamedTempFile::new_in(self.0)?), path: self.path(item) })
     }
@@ -52,10 +66,35 @@ impl Folder<'_> {
     pub fn read(self, item: Item) -> io::Result<Vec<u8>> {
         fs::read(self.path(item))
     }
+
+    /// Writes rows, and the count that they are to be padded to.
+    pub async fn write_rows(
+        self,
+        item: Item,
+        padded: Option<u64>,
+        mut batches: SendableRecordBatchStream,
+    ) -> Result<()> {
+        let metadata: std::collections::HashMap<_, _> =
+            padded.map(|rows| (PADDED_ROWS.to_owned(), rows.to_string())).into_iter().collect();
+        let mut writer = FileWriter::try_new(
+            self.draft(item)?,
+            &Schema::new_with_metadata(batches.schema().fields().clone(), metadata),
+        )?;
+        while let Some(batch) = batches.try_next().await? {
+            writer.write(&batch)?;
+        }
+        Ok(writer.into_inner()?.complete()?)
+    }
+
+    pub fn read_rows(self, item: Item) -> Result<(Option<usize>, Vec<RecordBatch>)> {
+        let reader = FileReader::try_new_buffered(File::open(self.path(item))?, None)?;
+        let padded = reader.schema().metadata().get(PADDED_ROWS).map(|rows| rows.parse().unwrap_or(usize::MAX));
+        Ok((padded, reader.collect::<std::result::Result<_, _>>()?))
+    }
 }
 
 impl Draft {
-    pub fn complete(self) -> io::Result<()> {
+    fn complete(self) -> io::Result<()> {
         let file = self.file.into_inner()?;
         file.as_file().sync_data()?;
         file.persist(&self.path)?;

@@ -7,9 +7,8 @@ use std::sync::Arc;
 use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::{concat_batches, take_record_batch};
 use arrow::datatypes::{Field, Schema};
-use arrow::ipc::writer::FileWriter;
 use conclave_compiler::Plan;
-use conclave_compiler::plan::{self, Operator, Rel, Size, Unique, most_rows};
+use conclave_compiler::plan::{self, Operator, Rel, Size, Unique, most_rows, nodes};
 use conclave_exact::Range;
 use conclave_mpc::table::Released;
 use futures::TryStreamExt;
@@ -18,12 +17,10 @@ use rand::seq::SliceRandom;
 use super::clear::{Clear, numbers};
 use super::coding::{Coding, decode, encode, first_rows};
 use super::folder::{Folder, Item};
+use super::slices::scan_number;
 use super::{Output, Result, Tables, duplicate_message};
 use crate::Fault;
 use crate::source::arrow_type;
-
-/// The key, in a share's file, of the row count that it is padded to.
-pub(super) const PADDED_ROWS: &str = "rows";
 
 /// Computes all that a party can from its own tables, and leaves it in the run's folder.
 pub async fn prepare(plan: &Plan, party: &str, tables: &Tables, run_dir: &Path) -> Result<()> {
@@ -32,37 +29,30 @@ pub async fn prepare(plan: &Plan, party: &str, tables: &Tables, run_dir: &Path) 
     for unique in program.uniques.iter().filter(|unique| unique.table.owners == [party]) {
         check_unique(&clear, unique).await?;
     }
-    let mut counts = HashMap::new();
-    for (number, share) in program.secure_nodes().iter().filter(|rel| rel.is_share()).enumerate() {
-        let Some(size) = share.size_of(party) else { continue };
-        let mut metadata = HashMap::new();
-        if size == Size::Padded {
-            for table in share.tables() {
-                if !counts.contains_key(&table.name) {
-                    counts.insert(table.name.clone(), clear.count(&table).await?);
-                }
+    let slices = program.slices(party);
+    for (number, slice) in slices.iter().enumerate().filter(|(number, slice)| scan_number(&slices, slice) == *number) {
+        folder.write_rows(Item::Scan(number), None, clear.run_all(slice.input()).await?).await?;
+    }
+    let (mut by_table, mut counts) = (HashMap::new(), HashMap::new());
+    for (number, share) in program.shares().iter().enumerate().filter(|(_, share)| share.slices().is_empty()) {
+        for scan in nodes([share]).into_iter().filter(|_| share.size_of(party) == Some(Size::Padded)) {
+            let Operator::Scan { table, .. } = scan.operator() else { continue };
+            if !by_table.contains_key(&table.name) {
+                by_table.insert(table.name.clone(), clear.count(table).await?);
             }
-            let known = |rel: &Rel| {
-                if let Operator::Scan { table, .. } = rel.operator() { counts.get(&table.name).copied() } else { None }
-            };
-            metadata.insert(PADDED_ROWS.to_owned(), most_rows(share.input(), &known).to_string());
+            counts.insert(scan.clone(), by_table[&table.name]);
         }
-        let mut batches = clear.run(share.input(), share.fields().iter().map(|field| field.id)).await?;
-        let schema = Schema::new_with_metadata(batches.schema().fields().clone(), metadata);
-        let mut writer = FileWriter::try_new(folder.draft(Item::Share(number))?, &schema)?;
-        while let Some(batch) = batches.try_next().await? {
-            writer.write(&batch)?;
-        }
-        writer.into_inner()?.complete()?;
+        write_share(&clear, folder, number, share, party, &counts).await?;
     }
     for (number, output) in
         program.outputs.iter().enumerate().filter(|(_, output)| output.sender.as_deref() == Some(party))
     {
         let batch = whole_result(&clear, output).await?;
         let rows = batch.num_rows();
-        let shapes = output.columns.iter().map(|column| output.rel.shape(column.id));
-        let columns =
-            shapes.zip(batch.columns()).map(|(shape, values)| encode(shape, std::slice::from_ref(values), rows));
+        let columns = sent(output)
+            .into_iter()
+            .zip(batch.columns())
+            .map(|(field, values)| encode(&field.shape, std::slice::from_ref(values), rows));
         let released = Released { valid: first_rows(rows, rows), columns: columns.collect::<Result<_>>()? };
         folder.write(
             Item::Result(number),
@@ -72,20 +62,50 @@ pub async fn prepare(plan: &Plan, party: &str, tables: &Tables, run_dir: &Path) 
     Ok(())
 }
 
+/// Computes a party's rows of a share, if it has any. `counts` are the public row counts that they are padded by.
+pub(super) async fn write_share(
+    clear: &Clear,
+    folder: Folder<'_>,
+    number: usize,
+    share: &Rel,
+    party: &str,
+    counts: &HashMap<Rel, u64>,
+) -> Result<()> {
+    let Some(size) = share.size_of(party) else { return Ok(()) };
+    let padded = (size == Size::Padded).then(|| most_rows(share.input(), &|rel| counts.get(rel).copied()));
+    folder
+        .write_rows(
+            Item::Share(number),
+            padded,
+            clear.run(share.input(), share.fields().iter().map(|field| field.id)).await?,
+        )
+        .await
+}
+
 /// Turns what a recipient was sent into its results.
 pub async fn deliver(plan: &Plan, party: &str, run_dir: &Path) -> Result<Vec<Output>> {
-    let own = plan.program().outputs.iter().enumerate().filter(|(_, output)| output.to.iter().any(|to| to == party));
-    own.map(|(number, output)| {
+    let mut outputs = Vec::new();
+    for (number, output) in
+        plan.program().outputs.iter().enumerate().filter(|(_, output)| output.to.iter().any(|to| to == party))
+    {
         let bytes = Folder(run_dir).read(Item::Result(number))?;
         let (rows, bytes) = bytes.split_first_chunk().ok_or_else(|| Fault::internal("a result's file is cut short"))?;
         let released = Released::from_bytes(bytes, u64::from_le_bytes(*rows) as usize, &ranges(output))?;
         let valid: Vec<usize> = (0..released.valid.rows()).filter(|&row| released.valid.row(row)[0] == 1).collect();
-        let columns = output.columns.iter().zip(&released.columns);
-        let columns =
-            columns.map(|(column, (present, values))| decode(output.rel.shape(column.id), present, values, &valid));
-        present(output, &columns.collect::<Result<Vec<_>>>()?)
-    })
-    .collect()
+        let fields = sent(output);
+        let columns = fields
+            .iter()
+            .zip(&released.columns)
+            .map(|(field, (present, values))| decode(&field.shape, present, values, &valid));
+        let mut columns = columns.collect::<Result<Vec<_>>>()?;
+        if let Some(open) = output.open() {
+            let mut clear = Clear::new();
+            clear.keep_columns(open, columns, valid.len())?;
+            columns = whole_result(&clear, output).await?.columns().to_vec();
+        }
+        outputs.push(present(output, &columns)?);
+    }
+    Ok(outputs)
 }
 
 /// Every result, computed with no MPC from all parties' tables together.
@@ -102,9 +122,15 @@ pub async fn pooled(plan: &Plan, tables: &BTreeMap<String, Tables>) -> Result<Ve
     Ok(outputs)
 }
 
-/// The numbers that stand for the values of each column of a result.
+/// The columns that a result's recipients are sent.
+pub(super) fn sent(output: &plan::Output) -> Vec<plan::Field> {
+    let (rel, columns) = output.opened();
+    columns.into_iter().map(|id| rel.field(id).clone()).collect()
+}
+
+/// The numbers that stand for the values of each of those.
 pub(super) fn ranges(output: &plan::Output) -> Vec<Range> {
-    output.columns.iter().map(|column| Coding::range(output.rel.shape(column.id))).collect()
+    sent(output).iter().map(|field| Coding::range(&field.shape)).collect()
 }
 
 async fn check_unique(clear: &Clear, unique: &Unique) -> Result<()> {

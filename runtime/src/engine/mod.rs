@@ -4,25 +4,29 @@
 //! - `secure`: the same under MPC.
 //! - `coding`: values as the fixed-width numbers that MPC holds and a recipient is sent.
 //! - `folder`: the files by which a party's stages hand over.
-//! - `local`, `node`: the stages themselves.
+//! - `local`, `node`: the stages themselves. `peers` and `slices` serve the joint one.
 
 mod clear;
 mod coding;
 mod folder;
 mod local;
 mod node;
+mod peers;
 mod secure;
+mod slices;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use conclave_compiler::plan::Unique;
+use conclave_compiler::plan::{Rel, Unique};
+use conclave_compiler::{Disclosure, DisclosureKind, Plan};
 use conclave_job::FailureKind;
 use datafusion::catalog::TableProvider;
 
 pub use self::local::{deliver, pooled, prepare};
-pub use self::node::compute;
+pub use self::node::{compute, compute_and_record};
+pub use self::peers::Sight;
 use crate::Fault;
 
 /// A party's tables by name, each with the columns that [`conclave_compiler::Plan::reads`] gives.
@@ -38,6 +42,11 @@ type Result<T> = std::result::Result<T, Fault>;
 
 fn check_failed(message: impl Into<String>) -> Fault {
     Fault::new(FailureKind::CheckFailed, message)
+}
+
+/// The checked disclosure under which an operator opens something. Without one, nothing is opened.
+fn permitted<'a>(plan: &'a Plan, rel: &Rel, kind: DisclosureKind) -> Result<(usize, &'a Disclosure)> {
+    plan.permit(rel, kind).ok_or_else(|| Fault::internal("an operator would open what the plan does not disclose"))
 }
 
 fn duplicate_message(unique: &Unique) -> String {

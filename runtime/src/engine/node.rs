@@ -1,7 +1,7 @@
 //! The joint stage: who says what to whom, and when.
 //!
 //! 1. Each computing party says which attempt's pieces it has stored. If all three have the same, the rest is a resend.
-//! 2. Each owner says how many rows it shares, and shares them.
+//! 2. The owners cut their slices, if the plan has any. Each says how many rows it shares, and shares them.
 //! 3. The three compute, open whether a check failed, store their pieces of the results, and wait until all have.
 //! 4. They tell the others how it ended, and send their pieces to the recipients.
 //!
@@ -19,72 +19,19 @@ use conclave_mpc::{Error, Link, Session};
 
 use super::folder::{Folder, Item};
 use super::local::ranges;
+use super::peers::{Peers, Sight};
 use super::secure::{self, Inputs};
-use super::{Result, check_failed};
+use super::{Result, check_failed, slices};
 use crate::Fault;
 
 /// How the computation ended, as told to those who did not compute. Any other number is that of a failed check.
 const DONE: u64 = u64::MAX;
 const TOO_LARGE: u64 = u64::MAX - 1;
 
-/// A party's links to all others in the stage.
-pub(super) struct Peers<'a> {
-    pub me: &'a str,
-    links: BTreeMap<String, Box<dyn Link>>,
-}
-
-impl Peers<'_> {
-    pub fn link(&mut self, party: &str) -> Result<&mut dyn Link> {
-        Ok(self.links.get_mut(party).ok_or_else(|| Fault::internal(format!("there is no link to {party}")))?.as_mut())
-    }
-
-    /// Takes a link out, for as long as something else needs it.
-    pub fn lend(&mut self, party: &str) -> Result<Box<dyn Link>> {
-        self.links.remove(party).ok_or_else(|| Fault::internal(format!("there is no link to {party}")))
-    }
-
-    pub fn give_back(&mut self, party: &str, link: Box<dyn Link>) {
-        self.links.insert(party.to_owned(), link);
-    }
-
-    fn send(&mut self, party: &str, number: u64) -> Result<()> {
-        Ok(self.link(party)?.send(Bytes::copy_from_slice(&number.to_le_bytes()))?)
-    }
-
-    fn receive(&mut self, party: &str) -> Result<u64> {
-        let mut bytes = [0; 8];
-        self.link(party)?.receive(&mut bytes)?;
-        Ok(u64::from_le_bytes(bytes))
-    }
-
-    fn tell_all(&mut self, number: u64) -> Result<()> {
-        self.links.keys().cloned().collect::<Vec<_>>().iter().try_for_each(|party| self.send(party, number))
-    }
-
-    /// Every party hears one number from each speaker. `own` gives this party's, where it is one.
-    pub fn announce(&mut self, speakers: &[&str], own: impl Fn(usize) -> u64) -> Result<Vec<u64>> {
-        let me = self.me;
-        (0..speakers.len()).filter(|&at| speakers[at] == me).try_for_each(|at| self.tell_all(own(at)))?;
-        speakers
-            .iter()
-            .enumerate()
-            .map(|(at, speaker)| if *speaker == me { Ok(own(at)) } else { self.receive(speaker) })
-            .collect()
-    }
-
-    /// A row count and a result, or a piece of one, of that many rows.
-    fn receive_result(&mut self, party: &str, output: &Output) -> Result<Vec<u8>> {
-        let rows = self.receive(party)?;
-        let size = 8 + result_size(rows, output)?;
-        let mut bytes = rows.to_le_bytes().to_vec();
-        // Memory is taken as the bytes come, not on the peer's word.
-        while bytes.len() < size {
-            let filled = bytes.len();
-            bytes.resize(size.min(filled + (16 << 20)), 0);
-            self.link(party)?.receive(&mut bytes[filled..])?;
-        }
-        Ok(bytes)
-    }
+/// A row count and a result, or a piece of one, of that many rows.
+fn receive_result(peers: &mut Peers, party: &str, output: &Output) -> Result<Vec<u8>> {
+    let rows = peers.receive(party)?;
+    peers.receive_more(party, rows.to_le_bytes().to_vec(), 8 + result_size(rows, output)?)
 }
 
 fn result_size(rows: u64, output: &Output) -> Result<usize> {
@@ -97,10 +44,22 @@ fn result_size(rows: u64, output: &Output) -> Result<usize> {
 
 /// Plays a party's part, over a link to each other party of the stage. Returns how many rounds that took.
 pub fn compute(plan: &Plan, party: &str, links: BTreeMap<String, Box<dyn Link>>, run_dir: &Path) -> Result<u64> {
-    let mut node = Node { plan, folder: Folder(run_dir), peers: Peers { me: party, links }, rounds: 1 };
-    let pieces = if plan.outline().compute.is_empty() { Bytes::new() } else { node.pieces()? };
-    node.send_results(pieces)?;
-    Ok(node.rounds)
+    Node { plan, folder: Folder(run_dir), peers: Peers { me: party, links, sights: None }, rounds: 1 }.run()
+}
+
+/// The same, and adds to `sights` all that the party was shown on the way, whether or not it succeeded.
+pub fn compute_and_record(
+    plan: &Plan,
+    party: &str,
+    links: BTreeMap<String, Box<dyn Link>>,
+    run_dir: &Path,
+    sights: &mut Vec<Sight>,
+) -> Result<u64> {
+    let mut node =
+        Node { plan, folder: Folder(run_dir), peers: Peers { me: party, links, sights: Some(Vec::new()) }, rounds: 1 };
+    let outcome = node.run();
+    sights.extend(node.peers.sights.into_iter().flatten());
+    outcome
 }
 
 struct Node<'a> {
@@ -111,6 +70,12 @@ struct Node<'a> {
 }
 
 impl Node<'_> {
+    fn run(&mut self) -> Result<u64> {
+        let pieces = if self.plan.outline().compute.is_empty() { Bytes::new() } else { self.pieces()? };
+        self.send_results(pieces)?;
+        Ok(self.rounds)
+    }
+
     /// This party's pieces of all results, one after the other, or nothing if it does not compute.
     fn pieces(&mut self) -> Result<Bytes> {
         let computers: Vec<&str> = self.plan.outline().compute.iter().map(String::as_str).collect();
@@ -128,6 +93,7 @@ impl Node<'_> {
             }
             let attempt = rand::random::<u64>() | 1;
             let attempt = self.peers.announce(&computers[..1], |_| attempt)?[0];
+            slices::cut_and_prepare(self.plan, self.folder, &mut self.peers)?;
             let inputs = Inputs::announce(self.plan, self.folder, &mut self.peers)?;
             self.rounds += 4;
             match index {
@@ -150,7 +116,13 @@ impl Node<'_> {
     fn evaluate(&mut self, computers: &[&str], index: usize, inputs: Inputs) -> Result<Vec<u8>> {
         let (previous, next) = (computers[(index + 2) % 3], computers[(index + 1) % 3]);
         let mut session = Session::start(index, self.peers.lend(previous)?, self.peers.lend(next)?)?;
+        if self.peers.sights.is_some() {
+            session.keep_record();
+        }
         let outcome = secure::evaluate(self.plan, &mut session, inputs, &mut self.peers);
+        for (entry, shown) in session.take_record() {
+            self.peers.note(Some(entry), (0..shown.rows()).map(|row| shown.row(row)));
+        }
         // Only the links to those who do not compute are here now.
         match &outcome {
             Ok(Ok(_)) if index == 0 => self.peers.tell_all(DONE)?,
@@ -202,7 +174,7 @@ impl Node<'_> {
             if output.to.iter().any(|recipient| recipient == me) {
                 let mut whole = own.to_vec();
                 for sender in senders.iter().filter(|sender| *sender != me) {
-                    whole = add_piece(whole, self.peers.receive_result(sender, output)?)?;
+                    whole = add_piece(whole, receive_result(&mut self.peers, sender, output)?)?;
                 }
                 self.folder.write(Item::Result(number), &whole)?;
             }

@@ -14,9 +14,9 @@ mod operators;
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::array::AsArray;
-use arrow::datatypes::Int64Type;
-use conclave_compiler::plan::{Id, Operator, Rel, nodes};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{Int64Type, Schema, SchemaRef};
+use conclave_compiler::plan::{Field, Id, Operator, Rel, nodes};
 use conclave_compiler::{Plan, Table};
 use datafusion::catalog::TableProvider;
 use datafusion::datasource::{MemTable, provider_as_source};
@@ -39,7 +39,7 @@ type Source = (Arc<dyn TableProvider>, Vec<usize>);
 pub(super) struct Clear {
     state: SessionState,
     sources: HashMap<String, Vec<Source>>,
-    /// The tables that several operators read, computed once.
+    /// The tables that are not computed from their inputs: those that were given, or that several operators read.
     kept: HashMap<Rel, Arc<dyn TableProvider>>,
 }
 
@@ -50,32 +50,49 @@ impl Clear {
         parties: impl IntoIterator<Item = (&'a str, &'a Tables)>,
         roots: &[Rel],
     ) -> Result<Self> {
-        let mut sources: HashMap<String, Vec<Source>> = HashMap::new();
+        let mut clear = Self::new();
         for (party, tables) in parties {
             for (table, columns) in plan.reads(party) {
                 let rows = tables
                     .get(&table.name)
                     .ok_or_else(|| Fault::internal(format!("{party} has not opened {}", table.name)))?;
-                sources.entry(table.name.clone()).or_default().push((rows.clone(), columns));
+                clear.sources.entry(table.name.clone()).or_default().push((rows.clone(), columns));
             }
         }
-        // Moving a filter could make it fail on a row that an earlier one drops.
-        let mut rules = PhysicalOptimizer::new().rules;
-        rules.retain(|rule| !rule.name().starts_with("FilterPushdown"));
-        let state = SessionStateBuilder::new()
-            .with_config(SessionConfig::new().with_batch_size(32_768))
-            .with_physical_optimizer_rules(rules)
-            .build();
-        let mut clear = Self { state, sources, kept: HashMap::new() };
-
         let all = nodes(roots);
         let uses = |rel: &Rel| all.iter().flat_map(Rel::inputs).chain(roots).filter(|used| *used == rel).count();
         for rel in all.iter().filter(|rel| uses(rel) > 1 && !matches!(rel.operator(), Operator::Scan { .. })) {
-            let batches = clear.execute(clear.plan(rel)?).await?;
-            let table = MemTable::try_new(batches.schema(), vec![batches.try_collect().await?])?;
-            clear.kept.insert(rel.clone(), Arc::new(table));
+            let batches = clear.run_all(rel).await?.try_collect().await?;
+            clear.keep(rel, rel.fields(), batches)?;
         }
         Ok(clear)
+    }
+
+    /// An engine with no tables but those that it is given to [`Self::keep`].
+    pub fn new() -> Self {
+        // Moving a filter could make it fail on a row that an earlier one drops.
+        let mut rules = PhysicalOptimizer::new().rules;
+        rules.retain(|rule| !rule.name().starts_with("FilterPushdown"));
+        let config = SessionConfig::new().with_batch_size(32_768);
+        let state = SessionStateBuilder::new().with_config(config).with_physical_optimizer_rules(rules).build();
+        Self { state, sources: HashMap::new(), kept: HashMap::new() }
+    }
+
+    /// Takes these rows, whose columns are `fields`, for a table of the plan.
+    pub fn keep(&mut self, rel: &Rel, fields: &[Field], batches: Vec<RecordBatch>) -> Result<()> {
+        let rows = batches.iter().map(|batch| batch_of(fields, batch.columns().to_vec(), batch.num_rows()));
+        let table = MemTable::try_new(schema(fields), vec![rows.collect::<Result<_>>()?])?;
+        self.kept.insert(rel.clone(), Arc::new(table));
+        Ok(())
+    }
+
+    pub fn keep_columns(&mut self, rel: &Rel, columns: Vec<ArrayRef>, rows: usize) -> Result<()> {
+        self.keep(rel, rel.fields(), vec![batch_of(rel.fields(), columns, rows)?])
+    }
+
+    /// All columns of a table.
+    pub async fn run_all(&self, rel: &Rel) -> Result<SendableRecordBatchStream> {
+        self.execute(self.plan(rel)?).await
     }
 
     async fn execute(&self, plan: Builder) -> Result<SendableRecordBatchStream> {
@@ -111,6 +128,20 @@ impl Clear {
         let groups = whole.aggregate(columns(), [count_udaf().call(vec![lit(1i64)]).alias("rows")])?;
         Ok(self.count_rows(groups.filter(named("rows").gt(lit(1i64)))?).await? > 0)
     }
+}
+
+fn schema(fields: &[Field]) -> SchemaRef {
+    let field =
+        |field: &Field| arrow::datatypes::Field::new(field.id.to_string(), numbers::storage(&field.shape), true);
+    Arc::new(Schema::new(fields.iter().map(field).collect::<Vec<_>>()))
+}
+
+fn batch_of(fields: &[Field], columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    Ok(RecordBatch::try_new_with_options(
+        schema(fields),
+        columns,
+        &RecordBatchOptions::new().with_row_count(Some(rows)),
+    )?)
 }
 
 fn read(table: &Arc<dyn TableProvider>, columns: Option<Vec<usize>>) -> Result<Builder> {

@@ -106,7 +106,9 @@ impl Clear {
             _ if self.kept.contains_key(rel) => read(&self.kept[rel], None)?,
             Operator::Unit => Builder::empty(true),
             Operator::Scan { table, columns } => self.scan(table, columns)?,
-            Operator::Share(_) => return Err(Fault::internal("a share is in a local stage")),
+            Operator::Share(_) | Operator::Slice { .. } | Operator::Open => {
+                return Err(Fault::internal("a local stage lacks rows that come from elsewhere"));
+            }
             Operator::Filter(condition) => self.plan(rel.input())?.filter(computed(condition))?,
             Operator::Reuse(columns) => {
                 changed.extend(columns.iter().map(|(old, new)| (*new, column(*old))));

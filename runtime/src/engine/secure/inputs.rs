@@ -1,10 +1,8 @@
 //! From the owners' prepared rows to secret tables.
 
 use std::collections::{HashMap, HashSet};
-use std::fs::File;
 
 use arrow::array::{ArrayRef, RecordBatch};
-use arrow::ipc::reader::FileReader;
 use conclave_compiler::Plan;
 use conclave_compiler::plan::{Fold, Id, MAX_PAIRS, Method, Op, Operator, Rel, Size, most_rows};
 use conclave_exact::Range;
@@ -14,8 +12,7 @@ use conclave_mpc::{Bit, Form, Guest, Matrix, Number, Session, Source};
 use super::relation::{Labels, Relation};
 use crate::engine::coding::{Coding, encode, first_rows};
 use crate::engine::folder::{Folder, Item};
-use crate::engine::local::PADDED_ROWS;
-use crate::engine::node::Peers;
+use crate::engine::peers::Peers;
 use crate::engine::{Result, check_failed};
 
 /// One owner's rows of one share.
@@ -97,6 +94,7 @@ impl<'a> Inputs<'a> {
         }
         let counts = peers
             .announce(&parts.iter().map(|part| part.owner.as_str()).collect::<Vec<_>>(), |at| parts[at].rows as u64)?;
+        peers.note(None, counts.chunks(1));
         let mut totals: HashMap<Rel, u64> = HashMap::new();
         for (part, rows) in parts.iter_mut().zip(counts) {
             let total = totals.entry(part.share.clone()).or_default();
@@ -115,6 +113,11 @@ impl<'a> Inputs<'a> {
             check_product(plan, join, most_rows(&join.inputs()[0], &known), most_rows(&join.inputs()[1], &known))?;
         }
         Ok(Self { plan, parts, summed: summed(&nodes) })
+    }
+
+    /// How many rows each share's first owner has.
+    pub(super) fn first_runs(&self) -> HashMap<Rel, usize> {
+        self.parts.iter().rev().map(|part| (part.share.clone(), part.rows)).collect()
     }
 
     /// The side of a party that does not compute.
@@ -188,9 +191,7 @@ type Share<'a> = dyn FnMut(&Range, Form, Option<&Matrix>) -> Result<Number> + 'a
 
 /// The row count to announce, and the prepared rows.
 fn read(folder: Folder, number: usize) -> Result<(usize, Vec<RecordBatch>)> {
-    let reader = FileReader::try_new_buffered(File::open(folder.path(Item::Share(number)))?, None)?;
-    let padded = reader.schema().metadata().get(PADDED_ROWS).map(|rows| rows.parse().unwrap_or(usize::MAX));
-    let batches = reader.collect::<std::result::Result<Vec<_>, _>>()?;
+    let (padded, batches) = folder.read_rows(Item::Share(number))?;
     let rows = batches.iter().map(RecordBatch::num_rows).sum();
     if padded.is_some_and(|padded| padded < rows) {
         return Err(check_failed(

@@ -1,7 +1,8 @@
 //! Joins under MPC: the matching pairs by the plan's method, and then the rows that have no partner.
 
-use conclave_compiler::plan::{Id, Join, JoinKind, Method, Rel};
-use conclave_mpc::table::{Column, Table};
+use conclave_compiler::DisclosureKind;
+use conclave_compiler::plan::{self, Id, Join, JoinKind, Method, Rel};
+use conclave_mpc::table::{Column, Sorting, Table};
 use conclave_mpc::{Bit, Number, circuit};
 
 use super::Interpreter;
@@ -47,7 +48,7 @@ impl Interpreter<'_> {
         let plain = join.condition.is(true);
         let numbered =
             [wanted[0] && !asks[0] && !plain && join.method != Method::Product, wanted[1] && !asks[1] && !plain];
-        let pairs = self.pairs(join, &sides, numbered)?;
+        let pairs = self.pairs(rel, join, &sides, numbered)?;
 
         let mut has_partner = |side: usize| -> Result<Bit> {
             let (own, other) = (&sides[side].keys, &sides[1 - side].keys);
@@ -57,7 +58,7 @@ impl Interpreter<'_> {
                     let numbers = own.with(vec![Column::full(Number::positions(own.rows)?)]);
                     numbers.look_up(self.s, &pairs.rows.table(&[]).with(vec![origin.clone()]))?.valid
                 }
-                None if plain => own.look_up(self.s, other)?.valid,
+                None if plain => self.look_up(rel, own, other, false)?.valid,
                 None => circuit::any_row(self.s, &pairs.rows.valid, other.rows, own.rows)?,
             })
         };
@@ -109,21 +110,41 @@ impl Interpreter<'_> {
         Ok(sides)
     }
 
-    fn pairs(&mut self, join: &Join, sides: &[Side; 2], numbered: [bool; 2]) -> Result<Pairs> {
-        let keys = sides[0].keys.columns.len();
-        let (left, left_labels) = sides[0].table(join.method != Method::LookUpRight, numbered[0])?;
+    fn look_up(&mut self, rel: &Rel, keys: &Table, other: &Table, other_is_right: bool) -> Result<Table> {
+        let is_shown =
+            other_is_right && matches!(rel.tactic().sorting, plan::Sorting::Viewed { whole_right: true, .. });
+        Ok(match self.sorting(rel)? {
+            Sorting::Viewed(permit) => keys.look_up_in_view(self.s, &permit, other, is_shown)?,
+            _ => keys.look_up(self.s, other)?,
+        })
+    }
+
+    fn expand(&mut self, rel: &Rel, left: &Table, right: &Table, keys: usize) -> Result<Table> {
+        // Public keys say how many pairs there are.
+        let is_public = rel.tactic().viewer() == Some(&plan::Viewer::Everyone);
+        let count = self.permit(rel, if is_public { DisclosureKind::Values } else { DisclosureKind::RowCount })?;
+        Ok(match self.sorting(rel)? {
+            Sorting::Viewed(permit) => left.pairs_in_view(self.s, &permit, &count, right, keys)?,
+            _ => left.matches(self.s, right, keys)?.expand(self.s, &count)?,
+        })
+    }
+
+    fn pairs(&mut self, rel: &Rel, join: &Join, sides: &[Side; 2], numbered: [bool; 2]) -> Result<Pairs> {
+        let (keys, stays_sorted) = (sides[0].keys.columns.len(), rel.tactic().stays_sorted);
+        let (left, left_labels) = sides[0].table(join.method != Method::LookUpRight || stays_sorted, numbered[0])?;
         let (right, right_labels) = sides[1].table(join.method != Method::LookUpLeft, numbered[1])?;
         let left_width = left_labels.0.len() + usize::from(numbered[0]);
         let mut table = match join.method {
+            Method::LookUpRight if stays_sorted => left.look_up_in_order(self.s, keys, &right)?,
             Method::LookUpRight => {
-                let found = sides[0].keys.look_up(self.s, &right)?;
+                let found = self.look_up(rel, &sides[0].keys, &right, true)?;
                 found.with([left.columns, found.columns.clone()].concat())
             }
             Method::LookUpLeft => {
-                let found = sides[1].keys.look_up(self.s, &left)?;
+                let found = self.look_up(rel, &sides[1].keys, &left, false)?;
                 found.with([found.columns.clone(), right.columns].concat())
             }
-            Method::Expand => left.matches(self.s, &right, keys)?.reveal_count_and_expand(self.s)?,
+            Method::Expand => self.expand(rel, &left, &right, keys)?,
             Method::Product => {
                 let mut all = left.product(self.s, right)?;
                 let right_keys: Vec<Column> = all.columns.drain(keys + left_width..2 * keys + left_width).collect();

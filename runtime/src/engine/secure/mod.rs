@@ -12,17 +12,17 @@ mod relation;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use conclave_compiler::Plan;
 use conclave_compiler::plan::{Expr, Operator, Program, Rel, most_rows};
+use conclave_compiler::{DisclosureKind, Plan};
 use conclave_mpc::table::{Order, first_raised};
-use conclave_mpc::{Bit, Session, circuit};
+use conclave_mpc::{Bit, Permit, Session, Viewer, circuit};
 
 pub(super) use self::inputs::Inputs;
 use self::relation::Relation;
 use super::coding::Coding;
-use super::local::ranges;
-use super::node::Peers;
-use super::{Result, duplicate_message};
+use super::local::{ranges, sent};
+use super::peers::Peers;
+use super::{Result, duplicate_message, permitted};
 
 /// What the run fails with if each of the checks under MPC does, in the order in which they are opened.
 pub(super) fn checks(program: &Program) -> Vec<String> {
@@ -39,6 +39,7 @@ struct Interpreter<'a> {
     failed: BTreeMap<String, Vec<(Bit, usize)>>,
     /// The most valid rows in each table so far.
     bounds: HashMap<Rel, u64>,
+    first_runs: HashMap<Rel, usize>,
 }
 
 /// This party's pieces of the results, each behind its row count, or else the number of the first check that failed.
@@ -48,9 +49,10 @@ pub(super) fn evaluate(
     inputs: Inputs,
     peers: &mut Peers,
 ) -> Result<std::result::Result<Vec<u8>, usize>> {
-    let (program, mut tables) = (plan.program(), inputs.share(s, peers)?);
+    let (program, first_runs) = (plan.program(), inputs.first_runs());
+    let mut tables = inputs.share(s, peers)?;
     let bounds = tables.iter().map(|(rel, table)| (rel.clone(), table.rows as u64)).collect();
-    let mut interpreter = Interpreter { plan, s, failed: BTreeMap::new(), bounds };
+    let mut interpreter = Interpreter { plan, s, failed: BTreeMap::new(), bounds, first_runs };
     for unique in program.uniques.iter().filter(|unique| unique.rel.is_share()) {
         let columns: Vec<_> = unique.rel.fields().iter().map(|field| field.id).collect();
         let twice = tables[&unique.rel].table(&columns).has_duplicates(interpreter.s)?;
@@ -62,37 +64,56 @@ pub(super) fn evaluate(
         let inputs: Vec<Relation> = rel.inputs().iter().map(|input| tables[input].clone()).collect();
         let is_read_later = |table: &Rel| {
             operators[done + 1..].iter().any(|later| later.inputs().contains(table))
-                || program.outputs.iter().any(|output| output.rel == *table)
+                || program.outputs.iter().any(|output| output.opened().0 == *table)
         };
         tables.retain(|table, _| is_read_later(table));
         tables.insert((*rel).clone(), interpreter.step(rel, inputs)?);
     }
-    let Interpreter { s, failed, .. } = interpreter;
-    let mut flags = Vec::new();
-    for message in checks(program) {
-        let parts = failed.get(&message).map_or(&[][..], Vec::as_slice);
-        let all = Bit::stack(parts.iter().map(|(bit, rows)| (bit, *rows)));
-        flags.push(circuit::any_row(s, &all, parts.iter().map(|(_, rows)| rows).sum(), 1)?);
-    }
-    if let Some(check) = first_raised(s, &flags)? {
+    if let Some(check) = interpreter.first_failed()? {
         return Ok(Err(check));
     }
     let mut pieces = Vec::new();
     for output in program.outputs.iter().filter(|output| output.sender.is_none()) {
-        let table = &tables[&output.rel];
-        let columns = output
-            .columns
-            .iter()
-            .map(|column| table.cell(column.id).recode(s, &Coding::of(output.rel.shape(column.id))));
+        let table = &tables[&output.opened().0];
+        let columns = sent(output).into_iter().map(|field| table.cell(field.id).recode(s, &Coding::of(&field.shape)));
         let table = table.table(&[]).with(columns.collect::<Result<_>>()?);
-        let order = if let Operator::Sort { .. } = output.rel.operator() { Order::Sorted } else { Order::Random };
+        let is_sorted = output.open().is_none() && matches!(output.rel.operator(), Operator::Sort { .. });
         pieces.extend((table.rows as u64).to_le_bytes());
-        pieces.append(&mut table.seal(s, &ranges(output), order)?);
+        pieces.append(&mut table.seal(s, &ranges(output), if is_sorted { Order::Sorted } else { Order::Random })?);
     }
     Ok(Ok(pieces))
 }
 
 impl Interpreter<'_> {
+    /// The engine's leave to open something for an operator, to those whom the plan's disclosure names.
+    fn permit(&self, rel: &Rel, kind: DisclosureKind) -> Result<Permit> {
+        let (entry, disclosure) = permitted(self.plan, rel, kind)?;
+        let computers = &self.plan.outline().compute;
+        match (0..3).filter(|&index| disclosure.to.contains(&computers[index])).collect::<Vec<_>>()[..] {
+            [index] => Ok(Permit { entry, viewer: Viewer::Party(index) }),
+            [_, _, _] => Ok(Permit { entry, viewer: Viewer::Everyone }),
+            _ => Err(crate::Fault::internal("a disclosure is neither to one computing party nor to all")),
+        }
+    }
+
+    /// Opens which check failed first, if any did.
+    fn first_failed(&mut self) -> Result<Option<usize>> {
+        let (program, mut flags) = (self.plan.program(), Vec::new());
+        for message in checks(program) {
+            let parts = self.failed.get(&message).map_or(&[][..], Vec::as_slice);
+            let all = Bit::stack(parts.iter().map(|(bit, rows)| (bit, *rows)));
+            flags.push(circuit::any_row(self.s, &all, parts.iter().map(|(_, rows)| rows).sum(), 1)?);
+        }
+        if flags.is_empty() {
+            return Ok(None);
+        }
+        let nodes = program.secure_nodes();
+        let checker =
+            nodes.iter().find(|rel| self.plan.permit(rel, DisclosureKind::Failure).is_some()).unwrap_or(&nodes[0]);
+        let permit = self.permit(checker, DisclosureKind::Failure)?;
+        Ok(first_raised(self.s, &permit, &flags)?)
+    }
+
     fn bound(&self, rel: &Rel) -> usize {
         usize::try_from(most_rows(rel, &|rel| self.bounds.get(rel).copied())).unwrap_or(usize::MAX)
     }

@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use conclave_compiler::DisclosureKind;
 use conclave_compiler::plan::{self, Call, Id, Operator, Rel};
-use conclave_mpc::table::{Column, Fold, Frame, Table, Window};
+use conclave_mpc::table::{Column, Fold, Frame, Over, Sorting, Table, Window};
 use conclave_mpc::{Bit, Number, circuit};
 
 use super::Interpreter;
@@ -72,42 +73,69 @@ impl Interpreter<'_> {
                 let cells = self.evaluate(&input, definitions.iter().map(|(_, expr)| expr))?;
                 input.cells.extend(definitions.iter().map(|(id, _)| *id).zip(cells));
             }
-            Operator::Aggregate { keys, calls } => {
-                let (mut table, (mut columns, labels)) = (input.table(keys), arguments(&input, calls));
-                let labels =
-                    Labels(keys.iter().map(|id| (*id, input.cell(*id).coding.clone())).chain(labels).collect());
-                drop(input);
-                table.columns.append(&mut columns);
-                let (folds, bound): (Vec<Fold>, _) =
-                    (calls.iter().map(|call| fold(call.function)).collect(), self.bound(rel));
-                input = labels.on(if keys.is_empty() {
-                    table.fold(self.s, &folds)?
-                } else {
-                    table.group(self.s, &folds, bound)?
-                });
-            }
+            Operator::Aggregate { keys, calls } => return self.aggregate(rel, input, keys, calls),
             Operator::Window { partition, order, calls } => {
-                let ((columns, labels), functions): (_, Vec<Window>) =
-                    (arguments(&input, calls), calls.iter().map(|call| window(call.function)).collect());
-                let results = input.table(&[]).with(columns).window(
-                    self.s,
-                    &input.columns(partition),
-                    &input.sort_keys(order),
-                    &functions,
-                )?;
-                input.cells.append(&mut Labels(labels).on(Table::full(input.rows, results)).cells);
+                let over = Over {
+                    partition: input.columns(partition),
+                    order: input.sort_keys(order),
+                    sorting: self.sorting(rel)?,
+                };
+                return self.window(rel, input, &over, calls);
             }
             Operator::Sort { order, offset, limit } => {
-                let keys = input.sort_keys(order);
+                let (keys, sorting) = (input.sort_keys(order), self.sorting(rel)?);
                 input.keep(rel.fields());
                 let ((table, labels), count) =
                     (input.split(), |count: u64| usize::try_from(count).unwrap_or(usize::MAX));
-                input = labels.on(table.top(self.s, &keys, count(*offset), count(limit.unwrap_or(u64::MAX)))?);
+                input =
+                    labels.on(table.top(self.s, &keys, count(*offset), count(limit.unwrap_or(u64::MAX)), sorting)?);
             }
-            Operator::Unit | Operator::Union(_) | Operator::Scan { .. } | Operator::Share(_) => {
-                return Err(Fault::internal("a local operator is under MPC"));
-            }
+            _ => return Err(Fault::internal("a local operator is under MPC")),
         }
+        Ok(input)
+    }
+
+    pub(super) fn sorting(&self, rel: &Rel) -> Result<Sorting> {
+        Ok(match rel.tactic().sorting {
+            plan::Sorting::Secret => Sorting::Secret,
+            plan::Sorting::Kept => Sorting::Kept,
+            plan::Sorting::Merged => Sorting::Merged(self.first_runs[rel.input()]),
+            plan::Sorting::Viewed { .. } => Sorting::Viewed(self.permit(rel, DisclosureKind::Values)?),
+        })
+    }
+
+    fn aggregate(&mut self, rel: &Rel, input: Relation, keys: &[Id], calls: &[Call<plan::Fold>]) -> Result<Relation> {
+        let (mut table, (mut columns, labels), order) =
+            (input.table(keys), arguments(&input, calls), input.sort_keys(&rel.tactic().order));
+        let labels = Labels(keys.iter().map(|id| (*id, input.cell(*id).coding.clone())).chain(labels).collect());
+        drop(input);
+        table.columns.append(&mut columns);
+        let (folds, bound, sorting): (Vec<Fold>, _, _) =
+            (calls.iter().map(|call| fold(call.function)).collect(), self.bound(rel), self.sorting(rel)?);
+        Ok(labels.on(if keys.is_empty() {
+            table.fold(self.s, &folds)?
+        } else {
+            table.group(self.s, &folds, bound, sorting, &order)?
+        }))
+    }
+
+    fn window(
+        &mut self,
+        rel: &Rel,
+        mut input: Relation,
+        over: &Over,
+        calls: &[Call<plan::Window>],
+    ) -> Result<Relation> {
+        let ((columns, labels), functions): (_, Vec<Window>) =
+            (arguments(&input, calls), calls.iter().map(|call| window(call.function)).collect());
+        input.keep(rel.fields());
+        if rel.tactic().stays_sorted {
+            let (mut table, Labels(carried)) = input.split();
+            table.columns.splice(0..0, columns);
+            return Ok(Labels([labels, carried].concat()).on(table.window_in_order(self.s, over, &functions)?));
+        }
+        let results = input.table(&[]).with(columns).window(self.s, over, &functions)?;
+        input.cells.append(&mut Labels(labels).on(Table::full(input.rows, results)).cells);
         Ok(input)
     }
 }
