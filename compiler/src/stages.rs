@@ -59,7 +59,8 @@ fn stages(plan: &Plan) -> Vec<Stage> {
         stage(format!("{prefix}-{party}"), StageKind::Local, role, vec![party.clone()])
     };
 
-    let owners = spec.parties.iter().filter(|party| !program.local_roots(party).is_empty());
+    let owners =
+        spec.parties.iter().filter(|party| !program.local_roots(party).is_empty() || !plan.reads(party).is_empty());
     let recipients = spec.parties.iter().filter(|party| program.outputs.iter().any(|output| output.to.contains(party)));
     let mut stages: Vec<Stage> = owners.map(|party| own("prepare", Role::Prepare, party)).collect();
     stages.extend((!linked.is_empty()).then(|| stage(name.into(), kind, Role::Compute, linked)));

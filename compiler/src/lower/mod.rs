@@ -25,11 +25,12 @@ pub(crate) fn simplify(program: Program, ids: &mut Ids) -> Program {
     let program = program.rewrite(|rel| aggregate_before_join::aggregate_before_join(rel, ids));
     let program = program.rewrite(|rel| test_extremes::test_extremes(rel, ids));
     let mut program = share_work::share_work(&program);
-    let read = prune(&program);
+    let read = prune(&Program { only_checked: BTreeSet::new(), ..program.clone() });
     let tables: Vec<_> = read.roots().flat_map(Rel::tables).collect();
     let mut seen = BTreeSet::new();
     for table in tables.iter().filter(|table| seen.insert(&table.name)) {
         let columns = read.columns_read(table).unwrap_or_default();
+        program.only_checked.retain(|(name, position)| *name != table.name || !columns.contains(position));
         let keys = table.keys.iter().filter(|key| key.iter().all(|position| columns.contains(position)));
         program.uniques.extend(keys.map(|key| unique(table, key, ids)));
     }

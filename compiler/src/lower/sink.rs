@@ -1,8 +1,8 @@
 //! Hands an expression over one owner's row to that owner, who computes it before sharing the row.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
-use crate::plan::{Expr, Id, Ids, JoinKind, Operator, Program, Rel};
+use crate::plan::{Expr, Id, Ids, JoinKind, Op, Operator, Program, Rel};
 
 /// An expression is not rewritten in terms of a `Map`'s input if that makes it larger than this.
 const MAX_SIZE: usize = 60_000;
@@ -15,77 +15,118 @@ pub(crate) enum Sink {
     WhatMayBe,
 }
 
-pub(crate) fn sink(program: &Program, sink: Sink, ids: &mut Ids) -> Program {
-    let secure = program.secure_nodes();
-    let shares: HashSet<&Rel> = secure.iter().filter(|rel| rel.is_share()).collect();
-    let mut done: HashMap<&Rel, Rel> = shares.iter().map(|share| (*share, (*share).clone())).collect();
-    for old in secure.iter().filter(|rel| !shares.contains(rel)) {
-        let mut inputs: Vec<Rel> = old.inputs().iter().map(|input| done[input].clone()).collect();
-        let mut sunk: HashMap<Expr, Expr> = HashMap::new();
-        let mut try_part = |part: &Expr| {
-            let must = part.owner_only().is_some();
-            let may = sink == Sink::WhatMayBe && !part.args().is_empty() && !part.columns().is_empty();
-            let held = sunk.get(part).cloned().or_else(|| {
-                let input = inputs.iter_mut().find(|input| (must || may) && input.covers(part))?;
-                let id = ids.fresh(&crate::explain::short_name(ids, part));
-                *input = attach(ids, input, id, part, must)?;
-                Some(Expr::column(id, part.shape().clone()))
-            })?;
-            sunk.insert(part.clone(), held.clone());
-            Some(held)
-        };
-        let operator = old.operator().map_expressions(|expr| expr.replace(&mut try_part));
-        done.insert(old, if sunk.is_empty() { old.with_inputs(inputs) } else { Rel::new(operator, inputs) });
-    }
-    program.map_roots(|root| done.get(root).unwrap_or(root).clone())
+/// Whether MPC has no circuit for this very operation, or it guards one without a circuit whose arguments can fail.
+fn must_sink(expr: &Expr) -> bool {
+    let is_call = |part: &Expr| matches!(part.op(), Op::Call(..));
+    let guards = matches!(expr.op(), Op::Case | Op::Coalesce);
+    is_call(expr) || guards && expr.parts().any(|part| is_call(part) && part.can_fail())
 }
 
-/// The table with one more column, which its owners compute. If they `must`, even at a price.
-fn attach(ids: &mut Ids, rel: &Rel, id: Id, expr: &Expr, must: bool) -> Option<Rel> {
-    if expr.size() > MAX_SIZE || expr.can_fail() && !must {
-        return None;
+pub(crate) fn sink(program: &Program, what: Sink, ids: &mut Ids) -> Program {
+    let mut sinker = Sinker { what, ids, extended: HashMap::new() };
+    let mut done: HashMap<Rel, Rel> = HashMap::new();
+    for old in program.secure_nodes().into_iter().filter(|rel| !rel.is_share()) {
+        let inputs = old.inputs().iter().map(|input| done.get(input).unwrap_or(input).clone()).collect();
+        let new = sinker.operator(&old, inputs);
+        done.insert(old, new);
     }
-    let mut below = |at: usize, expr: &Expr| {
-        let mut inputs = rel.inputs().to_vec();
-        inputs[at] = attach(ids, inputs.get(at).filter(|input| input.covers(expr))?, id, expr, must)?;
-        Some(inputs)
-    };
-    let (operator, inputs) = match rel.operator() {
-        Operator::Share(_) => (rel.operator().clone(), vec![rel.input().map(vec![(id, expr.clone())])]),
-        Operator::Map(definitions) => (rel.operator().clone(), below(0, &expr.substitute(definitions))?),
-        Operator::Filter(condition) if expr.can_fail() => {
-            (rel.operator().clone(), below(0, &condition.then(expr)).or_else(|| below(0, expr))?)
+    let mut reunited = HashMap::new();
+    program.map_roots(|root| sinker.reunite(done.get(root).unwrap_or(root), &mut reunited))
+}
+
+struct Sinker<'a> {
+    what: Sink,
+    ids: &'a mut Ids,
+    /// For a table that is used again, the same with the column that one of its uses needed.
+    extended: HashMap<Rel, Rel>,
+}
+
+impl Sinker<'_> {
+    /// An operator on these inputs, with the parts of its expressions sunk into them.
+    fn operator(&mut self, rel: &Rel, mut inputs: Vec<Rel>) -> Rel {
+        let mut sunk: HashMap<Expr, Expr> = HashMap::new();
+        let mut column_for = |part: &Expr| {
+            if !sunk.contains_key(part) {
+                sunk.insert(part.clone(), self.part(part, &mut inputs)?);
+            }
+            sunk.get(part).cloned()
+        };
+        let operator = rel.operator().map_expressions(|expr| expr.replace(&mut column_for));
+        if sunk.is_empty() { rel.with_inputs(inputs) } else { Rel::new(operator, inputs) }
+    }
+
+    /// The column that one of the inputs now has for this part of an expression.
+    fn part(&mut self, part: &Expr, inputs: &mut [Rel]) -> Option<Expr> {
+        let must = must_sink(part);
+        let may = self.what == Sink::WhatMayBe && !part.args().is_empty() && !part.columns().is_empty();
+        let input = inputs.iter_mut().find(|input| (must || may) && input.covers(part))?;
+        let id = self.ids.fresh(&crate::explain::short_name(self.ids, part));
+        *input = self.attach(input, id, part, must)?;
+        Some(Expr::column(id, part.shape().clone()))
+    }
+
+    /// The table with one more column, which its owners compute. If they `must`, even at a price.
+    fn attach(&mut self, rel: &Rel, id: Id, expr: &Expr, must: bool) -> Option<Rel> {
+        if expr.size() > MAX_SIZE || expr.can_fail() && !must {
+            return None;
         }
-        Operator::Filter(_) | Operator::Sort { .. } | Operator::Window { .. } => {
-            (rel.operator().clone(), below(0, expr)?)
+        let mut below = |at: usize, expr: &Expr| {
+            let mut inputs = rel.inputs().to_vec();
+            inputs[at] = self.attach(inputs.get(at).filter(|input| input.covers(expr))?, id, expr, must)?;
+            Some(inputs)
+        };
+        let mut operator = rel.operator().clone();
+        let inputs = match &mut operator {
+            Operator::Share(_) => vec![rel.input().map(vec![(id, expr.clone())])],
+            Operator::Map(definitions) => below(0, &expr.substitute(definitions))?,
+            Operator::Filter(condition) if expr.can_fail() => {
+                below(0, &condition.then(expr)).or_else(|| below(0, expr))?
+            }
+            Operator::Filter(_) | Operator::Sort { .. } | Operator::Window { .. } => below(0, expr)?,
+            Operator::Join(join) => {
+                // A side that an outer join fills with NULLs would get NULL here too.
+                let filled = [join.kind == JoinKind::Full, join.kind != JoinKind::Inner];
+                let mut sides = (0..2).filter(|&side| !filled[side] || expr.is_null_without(&|_| true));
+                sides.find_map(|side| below(side, expr))?
+            }
+            Operator::Aggregate { keys, .. } if must && !keys.is_empty() => {
+                keys.push(id);
+                below(0, expr)?
+            }
+            Operator::Reuse(columns) if must => {
+                let (input, inner) = (self.latest(rel.input()).clone(), self.ids.like(id));
+                let own: Vec<_> = columns.iter().map(|(old, new)| (*new, input.field(*old).expr())).collect();
+                let extended = self.attach(&input, inner, &expr.substitute(&own), must)?;
+                self.extended.insert(input, extended.clone());
+                columns.push((inner, id));
+                vec![extended]
+            }
+            Operator::Union(columns) => {
+                let (mut from, mut inputs) = (Vec::new(), Vec::new());
+                for (at, input) in rel.inputs().iter().enumerate() {
+                    let own: Vec<_> = columns.iter().map(|(id, from)| (*id, input.field(from[at]).expr())).collect();
+                    from.push(self.ids.like(id));
+                    inputs.push(self.attach(input, from[at], &expr.substitute(&own), must)?);
+                }
+                columns.push((id, from));
+                inputs
+            }
+            _ => return None,
+        };
+        Some(Rel::new(operator, inputs))
+    }
+
+    fn latest<'r>(&'r self, rel: &'r Rel) -> &'r Rel {
+        self.extended.get(rel).map_or(rel, |extended| self.latest(extended))
+    }
+
+    /// Points all uses of a table at its latest form, so that it is still computed once.
+    fn reunite(&self, rel: &Rel, done: &mut HashMap<Rel, Rel>) -> Rel {
+        let rel = self.latest(rel);
+        if !done.contains_key(rel) {
+            let inputs = rel.inputs().iter().map(|input| self.reunite(input, done)).collect();
+            done.insert(rel.clone(), rel.with_inputs(inputs));
         }
-        Operator::Join(join) => {
-            // A side that an outer join fills with NULLs would get NULL here too.
-            let filled = [join.kind == JoinKind::Full, join.kind != JoinKind::Inner];
-            let mut sides = (0..2).filter(|&side| !filled[side] || expr.is_null_without(&|_| true));
-            (rel.operator().clone(), sides.find_map(|side| below(side, expr))?)
-        }
-        Operator::Aggregate { keys, calls } if must && !keys.is_empty() => {
-            (Operator::Aggregate { keys: [keys.as_slice(), &[id]].concat(), calls: calls.clone() }, below(0, expr)?)
-        }
-        Operator::Reuse(columns) if must => {
-            let (inner, own): (Id, Vec<_>) =
-                (ids.like(id), columns.iter().map(|(old, new)| (*new, rel.input().field(*old).expr())).collect());
-            (
-                Operator::Reuse([columns.as_slice(), &[(inner, id)]].concat()),
-                vec![attach(ids, rel.input(), inner, &expr.substitute(&own), must)?],
-            )
-        }
-        Operator::Union(columns) => {
-            let from: Vec<Id> = rel.inputs().iter().map(|_| ids.like(id)).collect();
-            let side = |(at, input): (usize, &Rel)| {
-                let own: Vec<_> = columns.iter().map(|(id, from)| (*id, input.field(from[at]).expr())).collect();
-                attach(ids, input, from[at], &expr.substitute(&own), must)
-            };
-            let inputs = rel.inputs().iter().enumerate().map(side).collect::<Option<_>>()?;
-            (Operator::Union([columns.clone(), vec![(id, from)]].concat()), inputs)
-        }
-        _ => return None,
-    };
-    Some(Rel::new(operator, inputs))
+        done[rel].clone()
+    }
 }

@@ -31,8 +31,8 @@ pub enum Op {
     Same(Range),
     /// The same digits, and the run fails if they lie outside this range.
     Check(Range),
-    /// The second argument, and the run fails if the first, a subquery's row count, is more than one.
-    Single,
+    /// The second argument, and the run fails with this message if the first is true.
+    Unless(String),
     /// See [`conclave_exact::calendar`].
     MonthOf,
     FirstDay,
@@ -88,7 +88,7 @@ impl Op {
     /// Whether any NULL argument makes the result NULL.
     pub fn is_strict(&self) -> bool {
         use Op::*;
-        !matches!(self, Single | Identical | IsNull | And | Or | Case | Coalesce | Least | Greatest)
+        !matches!(self, Unless(_) | Identical | IsNull | And | Or | Case | Coalesce | Least | Greatest)
     }
 }
 
@@ -122,13 +122,11 @@ impl Expr {
     pub(super) fn raw(op: Op, args: Vec<Self>, shape: Shape) -> Self {
         let mut hasher = DefaultHasher::new();
         (&op, &args, &shape.range).hash(&mut hasher);
-        let fails =
-            matches!(op, Op::Check(_) | Op::Single) || matches!(op, Op::Call(function, _) if function.can_fail());
         Self(Arc::new(Term {
             hash: hasher.finish(),
             size: args.iter().fold(1, |size: usize, arg| size.saturating_add(arg.size())),
             depth: 1 + args.iter().map(Self::depth).max().unwrap_or(0),
-            can_fail: fails || args.iter().any(Self::can_fail),
+            can_fail: matches!(op, Op::Check(_) | Op::Unless(_)) || args.iter().any(Self::can_fail),
             op,
             shape,
             args,
@@ -202,10 +200,7 @@ impl Expr {
                 Some("a value is negative or too large for its use".into())
             }
             Op::Check(_) => Some(format!("overflow: a value outgrew the type {}", self.ty())),
-            Op::Single => Some("a scalar subquery gave more than one row".into()),
-            Op::Call(function, _) if function.can_fail() => {
-                Some(format!("{} has no result for some value", function.name()))
-            }
+            Op::Unless(message) => Some(message.clone()),
             _ => None,
         }
     }

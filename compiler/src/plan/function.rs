@@ -30,11 +30,15 @@ impl Function {
         }
     }
 
-    /// Whether some arguments have no result.
-    pub fn can_fail(self) -> bool {
-        matches!(
-            self,
-            Self::Parse | Self::Real(_) | Self::Named("chr" | "make_date" | "gcd" | "lcm" | "regexp_replace")
-        )
+    /// Whether some arguments have no result. It is NULL for those, and a check of its own fails the run.
+    pub fn is_partial(self) -> bool {
+        match self {
+            Self::Parse | Self::Real(_) => true,
+            Self::Named(name) => {
+                name.starts_with("regexp")
+                    || matches!(name, "chr" | "gcd" | "lcm" | "make_date" | "split_part" | "to_hex")
+            }
+            Self::Format | Self::ChangeCase { .. } | Self::Like => false,
+        }
     }
 }

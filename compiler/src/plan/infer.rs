@@ -1,5 +1,7 @@
 //! Builds expressions: works out each one's range, and folds what that decides.
 
+use std::ops::ControlFlow::{self, Break, Continue};
+
 use conclave_exact::calendar::Plain;
 use conclave_exact::{BigInt, Range, Rounding, root_of_ratio};
 use num_traits::{ToPrimitive, Zero};
@@ -56,7 +58,8 @@ fn shape(op: &Op, args: &[Expr], ty: Type) -> Shape {
         Op::Not => Range::point(1).minus(range(0)),
         Op::IsNull => return Shape::number(ty, truth(*args[0].op() != Op::Null, any_null), false),
         Op::Identical => return Shape::of(ty),
-        Op::Single => return args[1].shape().clone(),
+        Op::Unless(_) => return args[1].shape().clone(),
+        Op::Call(function, _) if function.is_partial() => return Shape::of(ty).or_null(),
         Op::Case => {
             let values = || args.chunks(2).filter_map(<[Expr]>::last);
             return either(values(), ty, values().any(|value| value.shape().nullable));
@@ -74,14 +77,14 @@ fn shape(op: &Op, args: &[Expr], ty: Type) -> Shape {
     Shape::number(ty, range, any_null)
 }
 
-/// Drops the arguments that cannot matter. If one is then the whole answer, it is the error.
-fn trim(op: &Op, mut args: Vec<Expr>) -> Result<Vec<Expr>, Expr> {
+/// Drops the arguments that cannot matter. If one is then the whole answer, it breaks with that.
+fn trim(op: &Op, mut args: Vec<Expr>) -> ControlFlow<Expr, Vec<Expr>> {
     match op {
         Op::And | Op::Or => {
             let decisive = *op == Op::Or;
             args.retain(|arg| !arg.is(!decisive));
             if args.is_empty() || args.iter().any(|arg| arg.is(decisive)) {
-                return Err(Expr::boolean(if args.is_empty() { !decisive } else { decisive }));
+                return Break(Expr::boolean(if args.is_empty() { !decisive } else { decisive }));
             }
         }
         Op::Coalesce => {
@@ -101,18 +104,19 @@ fn trim(op: &Op, mut args: Vec<Expr>) -> Result<Vec<Expr>, Expr> {
             }
             args = kept;
         }
-        Op::Not if *args[0].op() == Op::Not => return Err(args[0].args()[0].clone()),
+        Op::Not if *args[0].op() == Op::Not => return Break(args[0].args()[0].clone()),
+        Op::Unless(_) if args[0].is(false) => return Break(args.remove(1)),
         Op::Least | Op::Greatest => {}
-        _ => return Ok(args),
+        _ => return Continue(args),
     }
-    if args.len() == 1 { Err(args.remove(0)) } else { Ok(args) }
+    if args.len() == 1 { Break(args.remove(0)) } else { Continue(args) }
 }
 
 impl Expr {
     pub(crate) fn new(op: Op, args: Vec<Self>, ty: Type) -> Self {
         let args = match trim(&op, args) {
-            Ok(args) => args,
-            Err(answer) => return answer,
+            Continue(args) => args,
+            Break(answer) => return answer,
         };
         let by_zero = matches!(op, Op::Divide(_)) && args[1].as_number().is_some_and(BigInt::is_zero);
         if by_zero || op.is_strict() && args.iter().any(|arg| *arg.op() == Op::Null) {
@@ -185,6 +189,11 @@ impl Expr {
     /// The same digits under another type, checked to fit it.
     pub(crate) fn fit(&self, ty: Type) -> Self {
         Self::new(Op::Check(Shape::of(ty).range), vec![self.clone()], ty)
+    }
+
+    /// The same value, and the run fails with `message` if it is used in a row where `wrong` is true.
+    pub(crate) fn unless(&self, wrong: Self, message: impl Into<String>) -> Self {
+        Self::new(Op::Unless(message.into()), vec![wrong, self.clone()], self.ty())
     }
 
     pub(crate) fn equals(&self, other: &Self) -> Self {

@@ -56,6 +56,8 @@ pub struct Plan {
 pub struct Program {
     pub outputs: Vec<Output>,
     pub uniques: Vec<Unique>,
+    /// The columns that the SQL names and no operator reads, each as its table's name and its position.
+    pub only_checked: BTreeSet<(String, usize)>,
 }
 
 /// One result.
@@ -167,7 +169,8 @@ impl Program {
             }
             _ => None,
         };
-        self.nodes().iter().filter_map(read).reduce(|a, b| &a | &b)
+        let checked = self.only_checked.iter().filter(|(name, _)| *name == table.name).map(|(_, at)| [*at].into());
+        self.nodes().iter().filter_map(read).chain(checked).reduce(|a, b| &a | &b)
     }
 }
 

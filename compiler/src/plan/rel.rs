@@ -16,6 +16,7 @@ struct Node {
     operator: Operator,
     tactic: Tactic,
     inputs: Vec<Rel>,
+    free: BTreeSet<Id>,
     fields: Vec<Field>,
     keys: Vec<Key>,
     depth: usize,
@@ -73,6 +74,12 @@ fn fields(operator: &Operator, inputs: &[Rel]) -> Vec<Field> {
     }
 }
 
+fn free_columns(operator: &Operator, inputs: &[Rel]) -> BTreeSet<Id> {
+    let read = operator.expressions().into_iter().flat_map(Expr::columns);
+    let own = read.filter(|id| !inputs.iter().any(|input| input.has(*id)));
+    own.chain(inputs.iter().flat_map(Rel::free_columns).copied()).collect()
+}
+
 impl Fold {
     /// The shape of this fold of up to `rows` values, or of one or more if it is `grouped`.
     pub(crate) fn shape(self, argument: &Shape, rows: u64, grouped: bool) -> Shape {
@@ -103,7 +110,8 @@ impl Rel {
         let (mut fields, keys) = (fields(&operator, &inputs), keys(&operator, &inputs));
         fields.retain(|field| keep(field.id));
         let depth = 1 + inputs.iter().map(Self::depth).max().unwrap_or(0);
-        Self(Arc::new(Node { operator, tactic: Tactic::default(), inputs, fields, keys, depth }))
+        let free = free_columns(&operator, &inputs);
+        Self(Arc::new(Node { operator, tactic: Tactic::default(), inputs, free, fields, keys, depth }))
     }
 
     pub fn operator(&self) -> &Operator {
@@ -130,6 +138,11 @@ impl Rel {
 
     pub(crate) fn depth(&self) -> usize {
         self.0.depth
+    }
+
+    /// The columns of enclosing queries that it reads, if it is a correlated subquery.
+    pub(crate) fn free_columns(&self) -> &BTreeSet<Id> {
+        &self.0.free
     }
 
     pub fn has(&self, id: Id) -> bool {

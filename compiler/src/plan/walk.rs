@@ -87,18 +87,9 @@ impl Rel {
         self.tables().iter().flat_map(|table| table.owners.clone()).collect()
     }
 
-    /// The columns of enclosing queries that it reads, if it is a correlated subquery.
-    pub(crate) fn free_columns(&self) -> BTreeSet<Id> {
-        let free = |rel: &Rel| {
-            let read = rel.operator().expressions().into_iter().flat_map(|expr| expr.columns());
-            read.filter(|id| !rel.inputs().iter().any(|input| input.has(*id))).collect::<Vec<_>>()
-        };
-        nodes([self]).iter().flat_map(free).collect()
-    }
-
     /// The same operators again. Each column gets the id that `renamed` has for it, or a new one that is added there.
     pub(crate) fn copy(&self, ids: &mut Ids, renamed: &mut BTreeMap<Id, Id>) -> Self {
-        renamed.extend(self.free_columns().into_iter().map(|id| (id, id)));
+        renamed.extend(self.free_columns().iter().map(|id| (*id, *id)));
         self.copy_tree(&mut |id| *renamed.entry(id).or_insert_with(|| ids.like(id)))
     }
 

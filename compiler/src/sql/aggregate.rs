@@ -116,7 +116,7 @@ impl Binder<'_> {
 
     pub(super) fn aggregate(&mut self, block: &mut Block, call: &Written) -> Result<Expr> {
         if !block.allows_aggregates {
-            refuse!("an aggregate cannot stand in {}", block.clause);
+            refuse!("an aggregate cannot stand in {}; compute it in a subquery, or test it with HAVING", block.clause);
         }
         // What the argument needs is computed on the rows, before they are grouped.
         let mut grouping = block.grouping.take().unwrap_or_default();
@@ -147,8 +147,7 @@ impl Binder<'_> {
             _ => refuse!("{name} takes one argument, and no WITHIN GROUP"),
         };
         let mut value = self.aggregated(rows, call, value)?;
-        let columns = value.as_ref().map(Expr::columns).unwrap_or_default();
-        if !columns.is_empty() && columns.iter().all(|id| self.outer.iter().any(|outer| outer.rel.has(*id))) {
+        if !rows.mentions.is_empty() && !rows.mentions.iter().any(|(id, _)| rows.source.rel.has(*id)) {
             refuse!("an aggregate in a subquery must read that subquery's own columns; move it to the outer query");
         }
         if call.distinct && !matches!(name, "min" | "max") {

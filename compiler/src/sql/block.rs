@@ -1,13 +1,17 @@
 //! What one `SELECT` computes besides plain expressions. Its aggregates, subqueries and windows are noted as they are
 //! met, each standing in its expression as a column, and become operators at the end.
 
+use std::collections::BTreeSet;
+
 use sqlparser::ast::NamedWindowDefinition;
 
 use super::decorrelate;
 use super::scope::Bound;
-use crate::Type;
-use crate::error::{Result, refuse};
-use crate::plan::{Call, Expr, Field, Fold, Frame, Id, Ids, JoinKind, MAX_ROWS, Operator, Rel, Shape, SortKey, Window};
+use crate::error::{Result, Spot};
+use crate::plan::{
+    Call, Expr, Field, Fold, Frame, Id, Ids, JoinKind, MAX_ROWS, Op, Operator, Rel, Shape, SortKey, Window,
+};
+use crate::{CompileError, Type};
 
 pub(super) struct Block {
     pub source: Bound,
@@ -15,6 +19,8 @@ pub(super) struct Block {
     pub clause: &'static str,
     pub allows_aggregates: bool,
     pub allows_windows: bool,
+    /// The columns that its expressions have named so far, and where.
+    pub mentions: Vec<(Id, Spot)>,
     pub windows: Vec<NamedWindowDefinition>,
     /// What comes after the grouping, if there is one.
     pub steps: Vec<Step>,
@@ -58,6 +64,7 @@ impl Block {
             clause,
             allows_aggregates: false,
             allows_windows: false,
+            mentions: Vec::new(),
             windows: Vec::new(),
             steps: Vec::new(),
             grouping: None,
@@ -71,7 +78,8 @@ impl Block {
 
     /// Builds the operators, and a column for each of the expressions.
     pub fn finish(self, ids: &mut Ids, exprs: &[Expr]) -> Result<(Rel, Vec<Id>)> {
-        let mut builder = Builder { ids, rel: self.source.rel, grouped: None };
+        let mut builder =
+            Builder { ids, rel: self.source.rel, mentions: self.mentions, risky: Vec::new(), grouped: None };
         if let Some(grouping) = self.grouping {
             builder.group(grouping)?;
         }
@@ -124,6 +132,9 @@ pub(super) fn number_rows(rel: &mut Rel, ids: &mut Ids, partition: Vec<Id>, orde
 struct Builder<'a> {
     ids: &'a mut Ids,
     rel: Rel,
+    mentions: Vec<(Id, Spot)>,
+    /// The subqueries' columns that can fail. Each is spelt out where it is used, so that a `CASE` guards it.
+    risky: Vec<(Id, Expr)>,
     /// Once the rows are grouped: the rows as they were, and the column of each key.
     grouped: Option<(Rel, Vec<(Expr, Field)>)>,
 }
@@ -131,23 +142,25 @@ struct Builder<'a> {
 impl Builder<'_> {
     /// An expression in terms of the groups, if there are any.
     fn resolve(&self, expr: &Expr) -> Result<Expr> {
-        let Some((_, keys)) = &self.grouped else { return Ok(expr.clone()) };
-        let key = |part: &Expr| {
-            keys.iter().find(|(key, _)| key == part && !key.columns().is_empty()).map(|(_, field)| field.expr())
-        };
-        let expr = expr.replace(&mut |part| key(part));
-        self.check_grouped(expr.columns())?;
-        Ok(expr)
+        let keys = self.grouped.as_ref().map_or(&[][..], |(_, keys)| keys);
+        let keys = keys.iter().filter(|(key, _)| !key.columns().is_empty());
+        // Two NOTs cancel, so the opposite of a key such as `a <> b` no longer has that key in it.
+        let opposites = keys.clone().filter(|(key, _)| *key.op() == Op::Not);
+        let opposites = opposites.map(|(key, field)| (key.not(), field.expr().not()));
+        let known: Vec<_> = keys.map(|(key, field)| (key.clone(), field.expr())).chain(opposites).collect();
+        let expr = expr.replace(&mut |part| known.iter().find(|(key, _)| key == part).map(|(_, value)| value.clone()));
+        self.check_grouped(&expr.columns())?;
+        Ok(expr.substitute(&self.risky))
     }
 
-    fn check_grouped(&self, columns: impl IntoIterator<Item = Id>) -> Result<()> {
+    fn check_grouped(&self, columns: &BTreeSet<Id>) -> Result<()> {
         let Some((rows, _)) = &self.grouped else { return Ok(()) };
-        match columns.into_iter().find(|id| rows.has(*id) && !self.rel.has(*id)) {
-            Some(id) => {
-                refuse!("`{}` differs within a group; add it to GROUP BY, or put it in an aggregate", self.ids.name(id))
-            }
-            None => Ok(()),
-        }
+        let Some(id) = columns.iter().copied().find(|id| rows.has(*id) && !self.rel.has(*id)) else { return Ok(()) };
+        let (name, mention) = (self.ids.name(id), self.mentions.iter().rfind(|(named, _)| *named == id));
+        let error = CompileError::new(format!(
+            "`{name}` differs within a group; add it to GROUP BY, or put it in an aggregate"
+        ));
+        Err(error.at(|| mention.map(|(_, spot)| *spot).unwrap_or_default()))
     }
 
     fn hold(&mut self, expr: &Expr) -> Result<Id> {
@@ -168,7 +181,9 @@ impl Builder<'_> {
                 Step::Filter(condition) => self.rel.filter(self.resolve(&condition)?),
                 Step::Scalar { subquery, value, result } => {
                     self.check_grouped(subquery.free_columns())?;
-                    decorrelate::attach_scalar(self.ids, self.rel.clone(), &subquery, value, result)
+                    let (joined, value) = decorrelate::attach_scalar(self.ids, self.rel.clone(), &subquery, value);
+                    self.risky.extend(value.can_fail().then(|| (result, value.clone())));
+                    joined.map(vec![(result, value)])
                 }
                 Step::Exists { subquery, condition, result } => {
                     self.check_grouped(subquery.free_columns())?;
@@ -210,7 +225,7 @@ impl Builder<'_> {
         }
         let calls = self.calls(calls)?;
         self.rel = self.rel.aggregate(columns, calls);
-        self.grouped = Some((rows, keys));
+        (self.grouped, self.risky) = (Some((rows, keys)), Vec::new());
         Ok(())
     }
 }

@@ -3,7 +3,7 @@
 use conclave_exact::{Rounding, power_of_ten};
 use sqlparser::ast::{BinaryOperator, CharacterLength, DataType, ExactNumberInfo, TimezoneInfo};
 
-use super::{dates, strings};
+use super::{dates, owner_only, strings};
 use crate::error::{Result, Spot, refuse};
 use crate::plan::{Expr, Function, Op};
 use crate::{CompileError, MAX_LENGTH, MAX_PRECISION, Type, literal};
@@ -20,18 +20,14 @@ pub(super) fn rescale(value: &Expr, scale: u8, rounding: Rounding) -> Expr {
     if scale > value.ty().scale() { value.times(&one) } else { value.over(&one, rounding) }.retype(decimal(scale))
 }
 
-/// A `NULL` or a string constant, which takes the type of what it meets.
+/// A string constant or a bare `NULL`, which is bound as a boolean. Both take the type of what they meet.
 fn is_untyped(value: &Expr) -> bool {
-    *value.op() == Op::Null || value.as_text().is_some()
+    *value == Expr::null(Type::Boolean) || value.as_text().is_some()
 }
 
 fn common_type(values: &[Expr]) -> Result<Type> {
     let typed: Vec<Type> = values.iter().filter(|value| !is_untyped(value)).map(Expr::ty).collect();
-    let untyped = values
-        .iter()
-        .map(Expr::ty)
-        .find(|ty| ty.is_text())
-        .or(values.iter().map(Expr::ty).find(|ty| *ty != Type::Boolean));
+    let untyped = values.iter().map(Expr::ty).find(|ty| ty.is_text());
     let first = typed.first().copied().or(untyped).unwrap_or(Type::Boolean);
     typed.into_iter().try_fold(first, |a, b| match (a, b) {
         _ if a == b || a.is_text() && b.is_text() => Ok(a),
@@ -152,7 +148,7 @@ pub(super) fn cast(value: &Expr, ty: Type, spot: Spot) -> Result<Expr> {
         (_, Type::Varchar { length, .. }) => strings::truncate(&strings::from_any(value, spot), length),
         _ if *value.op() == Op::Null => Expr::null(ty),
         (Type::Varchar { .. }, _) => match value.as_text() {
-            None => Expr::new(Op::Call(Function::Parse, spot), vec![value.clone()], ty),
+            None => owner_only::checked(Function::Parse, vec![value.clone()], ty, spot),
             Some(text) => match literal::parse(text, ty) {
                 Some(parsed) => Expr::constant(ty, parsed),
                 None if ty.is_number() || ty == Type::Boolean => refuse!("'{text}' is not a {ty}; correct it"),

@@ -7,7 +7,9 @@
 use std::collections::BTreeSet;
 
 use super::block::number_rows;
-use crate::plan::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Rel, SortKey};
+use super::from::use_again;
+use super::scope::{Bound, Named};
+use crate::plan::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Rel};
 
 /// Joins a table that may read the columns of `outer`.
 pub(super) fn join(ids: &mut Ids, mut outer: Rel, kind: JoinKind, inner: &Rel, condition: Expr) -> Rel {
@@ -17,10 +19,10 @@ pub(super) fn join(ids: &mut Ids, mut outer: Rel, kind: JoinKind, inner: &Rel, c
     outer.join(kind, &inner, Expr::test(Op::And, conditions))
 }
 
-/// Adds the column `result`: the `value` of the subquery's one row, or NULL if it has none.
-pub(super) fn attach_scalar(ids: &mut Ids, outer: Rel, subquery: &Rel, value: Id, result: Id) -> Rel {
+/// Joins a subquery, and gives the expression for the `value` of its one row, which is NULL if it has none.
+pub(super) fn attach_scalar(ids: &mut Ids, outer: Rel, subquery: &Rel, value: Id) -> (Rel, Expr) {
     if let Some(joined) = attach_one_row(ids, &outer, subquery) {
-        return joined.map(vec![(result, joined.field(value).expr())]);
+        return (joined.clone(), joined.field(value).expr());
     }
     let calls = [Fold::Count.call(ids, None, false), Fold::Min.call(ids, Some(subquery.field(value)), false)];
     let [count, value] = calls.each_ref().map(|call| call.result.id);
@@ -28,7 +30,7 @@ pub(super) fn attach_scalar(ids: &mut Ids, outer: Rel, subquery: &Rel, value: Id
     let joined = attach_one_row(ids, &outer, &counted)
         .unwrap_or_else(|| join(ids, outer, JoinKind::Left, &counted, Expr::boolean(true)));
     let (count, value) = (joined.field(count).expr(), joined.field(value).expr());
-    joined.map(vec![(result, Expr::new(Op::Single, vec![count, value.clone()], value.ty()))])
+    (joined, value.unless(Expr::integer(1).less(&count), "a scalar subquery gave more than one row"))
 }
 
 /// Joins a subquery, if it is sure to have at most one row for each outer row.
@@ -55,15 +57,8 @@ struct Unnest<'a> {
 
 impl<'a> Unnest<'a> {
     fn new(ids: &'a mut Ids, outer: &Rel, inner: &Rel) -> Self {
-        Self {
-            ids,
-            outer: inner
-                .free_columns()
-                .into_iter()
-                .filter(|id| outer.has(*id))
-                .map(|id| outer.field(id).clone())
-                .collect(),
-        }
+        let read = inner.free_columns().iter().filter(|id| outer.has(**id));
+        Self { ids, outer: read.map(|id| outer.field(*id).clone()).collect() }
     }
 
     fn any_outer(&self, columns: &BTreeSet<Id>) -> bool {
@@ -71,7 +66,7 @@ impl<'a> Unnest<'a> {
     }
 
     fn reads_outer(&self, rel: &Rel) -> bool {
-        !self.outer.is_empty() && self.any_outer(&rel.free_columns())
+        self.any_outer(rel.free_columns())
     }
 
     /// The inner and the outer side of an equality between the two.
@@ -139,7 +134,7 @@ impl<'a> Unnest<'a> {
                 input.then(Operator::Window { partition: [by, &partition].concat(), order, calls })
             }
             Operator::Sort { order, offset, limit } => {
-                let number = number_rows(&mut input, self.ids, by.to_vec(), order as Vec<SortKey>);
+                let number = number_rows(&mut input, self.ids, by.to_vec(), order);
                 let within = limit.map(|limit| Expr::integer(offset.saturating_add(limit)).less(&number).not());
                 let first =
                     if (offset, limit) == (0, Some(1)) { Some(number.equals(&Expr::integer(1))) } else { within };
@@ -192,8 +187,8 @@ impl<'a> Unnest<'a> {
 
     /// The distinct values of the outer columns, under new ids.
     fn values(&mut self, source: &Rel) -> (Rel, Vec<Field>) {
-        let columns = self.outer.iter().map(|field| super::scope::Named::new("", field.id)).collect();
-        let again = super::from::use_again(self.ids, &super::scope::Bound::new(source.clone(), columns));
+        let columns = self.outer.iter().map(|field| Named::new("", field.id)).collect();
+        let again = use_again(self.ids, &Bound::new(source.clone(), columns));
         let rel = again.rel.aggregate(again.columns.iter().map(|column| column.id).collect(), Vec::new());
         (rel.clone(), rel.fields().to_vec())
     }

@@ -204,11 +204,14 @@ impl Binder<'_> {
         }
     }
 
-    fn column(&self, block: &Block, table: Option<&ast::Ident>, name: &ast::Ident) -> Result<Expr> {
+    fn column(&mut self, block: &mut Block, table: Option<&ast::Ident>, name: &ast::Ident) -> Result<Expr> {
         let scopes = || [&block.source].into_iter().chain(self.outer.iter().rev());
         for scope in scopes() {
             if let Some(position) = scope.position(table, name)? {
-                return Ok(scope.value(&scope.columns[position]));
+                let column = &scope.columns[position];
+                self.columns.add(&scope.rel, column.id);
+                block.mentions.push((column.id, self.spot(table.unwrap_or(name).span)));
+                return Ok(scope.value(column));
             }
         }
         Err(unknown_column(table, name, scopes()))

@@ -168,10 +168,10 @@ impl Binder<'_> {
         };
         let (mut pairs, mut conditions) = (Vec::new(), Vec::new());
         for name in &common {
-            let pair =
-                [&left, &right].map(|side| side.require(name).map_err(|error| error.at(|| self.spot(name.span))));
-            let [a, b] = pair;
-            let (a, b) = (a?, b?);
+            let find = |side: &Bound| side.require(name).map_err(|error| error.at(|| self.spot(name.span)));
+            let (a, b) = (find(&left)?, find(&right)?);
+            self.columns.add(&left.rel, left.columns[a].id);
+            self.columns.add(&right.rel, right.columns[b].id);
             let [x, y] = comparable([left.value(&left.columns[a]), right.value(&right.columns[b])])?;
             conditions.push(x.equals(&y));
             pairs.push((a, left.columns.len() + b));
@@ -209,8 +209,8 @@ impl Binder<'_> {
         let condition = self.conjunction(&mut block, &chain(on, &BinaryOperator::And))?;
         for step in block.steps {
             let reads = match &step {
-                Step::Scalar { subquery, .. } => subquery.free_columns(),
-                Step::Exists { subquery, condition, .. } => &subquery.free_columns() | &condition.columns(),
+                Step::Scalar { subquery, .. } => subquery.free_columns().clone(),
+                Step::Exists { subquery, condition, .. } => subquery.free_columns() | &condition.columns(),
                 _ => Default::default(),
             };
             let [reads_left, reads_right] = [&left, &right].map(|side| reads.iter().any(|id| side.rel.has(*id)));

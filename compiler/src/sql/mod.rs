@@ -1,6 +1,6 @@
 //! SQL to plan: resolves names, and types every expression by Conclave's rules.
 //!
-//! - `parse`, `scope`: the syntax tree, and what names mean.
+//! - `parse`, `scope`, `named_columns`: the syntax tree, what names mean, and which input columns they reach.
 //! - `query`, `select`, `from`, `sets`, `pipe`: clauses. `block` collects what one `SELECT` has to compute.
 //! - `expr`, `functions`, `aggregate`, `window`, `subquery`: expressions, from their syntax.
 //! - `coerce`, `numbers`, `dates`, `strings`, `owner_only`: SQL's operations, in the plan's few.
@@ -14,6 +14,7 @@ mod decorrelate;
 mod expr;
 mod from;
 mod functions;
+mod named_columns;
 mod numbers;
 mod owner_only;
 mod parse;
@@ -28,6 +29,7 @@ mod window;
 
 use sqlparser::ast::Ident;
 
+use self::named_columns::NamedColumns;
 use self::scope::Bound;
 use crate::error::Result;
 use crate::plan::{Ids, Output, OutputColumn, Program};
@@ -38,6 +40,7 @@ struct Binder<'a> {
     spec: &'a Spec,
     ids: &'a mut Ids,
     output: usize,
+    columns: &'a mut NamedColumns,
     /// The `WITH` queries in sight, the innermost last.
     named: Vec<(Ident, Bound)>,
     /// The tables of the enclosing queries, the innermost last.
@@ -48,9 +51,10 @@ struct Binder<'a> {
 
 /// The query as if all data were in one database.
 pub(crate) fn bind(spec: &Spec, ids: &mut Ids) -> Result<Program> {
-    let mut outputs = Vec::new();
+    let (mut outputs, mut named) = (Vec::new(), NamedColumns::default());
     for (index, output) in spec.outputs.iter().enumerate() {
-        let mut binder = Binder { spec, ids, output: index, named: Vec::new(), outer: Vec::new(), nesting: 0 };
+        let mut binder =
+            Binder { spec, ids, output: index, columns: &mut named, named: Vec::new(), outer: Vec::new(), nesting: 0 };
         let bound = binder.result(&output.sql).map_err(|error| error.in_output(&output.name, &output.sql))?;
         let column = |named: &scope::Named| OutputColumn {
             name: named.name.clone(),
@@ -66,7 +70,7 @@ pub(crate) fn bind(spec: &Spec, ids: &mut Ids) -> Result<Program> {
             sender: None,
         });
     }
-    Ok(Program { outputs, uniques: Vec::new() })
+    Ok(Program { outputs, uniques: Vec::new(), only_checked: named.inputs })
 }
 
 impl Binder<'_> {

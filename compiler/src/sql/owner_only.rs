@@ -119,6 +119,15 @@ pub(super) fn call(name: &str, args: Vec<Expr>, spot: Spot) -> Result<Option<Exp
     };
     let places = Range::new(0, length(0) + 1);
     let function = if matches!(gives, Gives::Real) { Function::Real(name) } else { Function::Named(name) };
-    let call = Expr::new(Op::Call(function, spot), args, ty);
+    let call = checked(function, args, ty, spot);
     Ok(Some(if matches!(gives, Gives::Count) { call.assume(places) } else { call }))
+}
+
+/// A call, with a check that it has a result. The owner computes it on rows that a join may yet drop, so the check is
+/// apart from it and stays where the result is used.
+pub(super) fn checked(function: Function, args: Vec<Expr>, ty: Type, spot: Spot) -> Expr {
+    let given = Expr::test(Op::And, args.iter().map(|arg| arg.is_null().not()));
+    let call = Expr::new(Op::Call(function, spot), args, ty);
+    let wrong = Expr::test(Op::And, [Expr::boolean(function.is_partial()), given, call.is_null()]);
+    call.unless(wrong, format!("{} gives no {ty} for some value", function.name()))
 }

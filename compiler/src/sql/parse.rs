@@ -1,10 +1,12 @@
 //! Text to syntax tree, and places in it.
 
-use sqlparser::ast::{self, Spanned};
+use std::ops::ControlFlow;
+
+use sqlparser::ast::{self, Spanned, Visit, Visitor};
 use sqlparser::dialect::{Dialect, GenericDialect, PostgreSqlDialect};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
-use sqlparser::tokenizer::{Span, Token, Tokenizer};
+use sqlparser::tokenizer::{Span, Token, TokenWithSpan, Tokenizer, Word};
 
 use super::Binder;
 use crate::CompileError;
@@ -13,6 +15,8 @@ use crate::error::{Result, Spot, refuse};
 const MAX_BYTES: usize = 100_000;
 /// How deep brackets, subqueries and function calls may lie inside each other.
 const MAX_NESTING: usize = 200;
+/// The most conditions that `AND` or `OR` may join.
+const MAX_CHAIN: usize = 2000;
 
 pub(super) fn parse(sql: &str) -> Result<Box<ast::Query>> {
     if sql.len() > MAX_BYTES {
@@ -24,19 +28,68 @@ pub(super) fn parse(sql: &str) -> Result<Box<ast::Query>> {
         || matches!(first, Some(Token::Word(word)) if word.keyword == Keyword::FROM);
     let mut depth = 0usize;
     for token in &tokens {
-        depth = (depth + usize::from(*token == Token::LParen)).saturating_sub((*token == Token::RParen).into());
+        depth = match token {
+            Token::LParen | Token::Word(Word { keyword: Keyword::CASE, .. }) => depth + 1,
+            Token::RParen | Token::Word(Word { keyword: Keyword::END, .. }) => depth.saturating_sub(1),
+            _ => depth,
+        };
         if depth > MAX_NESTING / 2 {
             return Err(syntax_error(ParserError::RecursionLimitExceeded));
         }
     }
     let dialect: &dyn Dialect = if pipes { &GenericDialect } else { &PostgreSqlDialect {} };
-    let parser = Parser::new(dialect).with_recursion_limit(2 * MAX_NESTING).try_with_sql(sql);
-    let mut statements = parser.and_then(|mut parser| parser.parse_statements()).map_err(syntax_error)?;
+    let tokens = Tokenizer::new(dialect, sql).tokenize_with_location().map_err(|error| syntax_error(error.into()))?;
+    let read = |tokens| {
+        Parser::new(dialect).with_recursion_limit(2 * MAX_NESTING).with_tokens_with_locations(tokens).parse_statements()
+    };
+    let mut statements =
+        read(tokens.clone()).or_else(|error| read(select_first(tokens)).map_err(|_| syntax_error(error)))?;
     match (statements.pop(), statements.len()) {
+        (Some(ast::Statement::Query(query)), 0) if query.visit(&mut Depth(0)).is_break() => Err(too_deep()),
         (Some(ast::Statement::Query(query)), 0) => Ok(query),
         (Some(_), 0) => refuse!("only a query can be an output; start with SELECT, WITH or FROM"),
         (None, _) => refuse!("`sql` is empty; write one query"),
         _ => refuse!("`sql` holds several statements; give each query an output of its own"),
+    }
+}
+
+/// Writes `((query) UNION …)` as `(SELECT * FROM (query) UNION …)`. In an expression the parser takes only the latter.
+fn select_first(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    let is_set_operator = |token: &TokenWithSpan| {
+        matches!(token.token, Token::Word(Word { keyword: Keyword::UNION | Keyword::INTERSECT | Keyword::EXCEPT, .. }))
+    };
+    let (mut written, mut open) = (Vec::<TokenWithSpan>::new(), Vec::new());
+    for (at, token) in tokens.iter().enumerate() {
+        open.extend((token.token == Token::LParen).then_some(written.len()));
+        if token.token == Token::RParen
+            && let Some(start) = open.pop()
+            && open.last().is_some_and(|outer| outer + 1 == start)
+            && tokens.get(at + 1).is_some_and(is_set_operator)
+        {
+            let words = [Token::make_keyword("SELECT"), Token::Mul, Token::make_keyword("FROM")];
+            written.splice(start..start, words.map(|word| TokenWithSpan::new(word, token.span)));
+        }
+        written.push(token.clone());
+    }
+    written
+}
+
+/// Stops at a tree that is too deep to walk. The parser builds a chain of operators in a loop, so its own limit does
+/// not see one.
+struct Depth(usize);
+
+impl Visitor for Depth {
+    type Break = ();
+
+    fn pre_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<()> {
+        self.0 += 1;
+        if self.0 > MAX_CHAIN { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn post_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<()> {
+        self.0 -= 1;
+        ControlFlow::Continue(())
     }
 }
 
@@ -54,7 +107,8 @@ fn syntax_error(error: ParserError) -> CompileError {
 
 pub(super) fn too_deep() -> CompileError {
     CompileError::new(format!(
-        "the SQL is nested too deeply (the limit is {} brackets, or {MAX_NESTING} operators in a row); name its parts with WITH",
+        "the SQL is nested too deeply (the limits are {} brackets or CASEs, {MAX_NESTING} operators in a row and {MAX_CHAIN} ANDs \
+         or ORs); name its parts with WITH, or use IN",
         MAX_NESTING / 2
     ))
 }
@@ -66,7 +120,7 @@ impl Binder<'_> {
 
     /// Where an expression starts.
     pub(super) fn spot_of(&self, mut expr: &ast::Expr) -> Spot {
-        // A chain of operators can be far deeper than is safe to walk by recursion.
+        // Asking for the span of a whole chain at each of its links would take quadratic time.
         while let ast::Expr::BinaryOp { left: inner, .. }
         | ast::Expr::Cast { expr: inner, .. }
         | ast::Expr::IsNull(inner) = expr

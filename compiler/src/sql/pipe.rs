@@ -84,7 +84,7 @@ impl Binder<'_> {
     }
 
     fn compute(&mut self, table: Bound, items: Vec<Item>) -> Result<Bound> {
-        let mut block = Block { allows_windows: true, ..Block::new(table, "this pipe operator; use |> AGGREGATE") };
+        let mut block = Block { allows_windows: true, ..Block::new(table, "a pipe operator other than |> AGGREGATE") };
         let shown = self.bind_items(&mut block, items)?;
         self.project(block, shown, Vec::new(), None)
     }

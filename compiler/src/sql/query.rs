@@ -1,18 +1,19 @@
 //! A whole query: `WITH`, its body, `ORDER BY` and `LIMIT`.
 
 use num_traits::ToPrimitive;
-use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort, SetExpr};
+use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort, SetExpr, Spanned};
 
 use super::Binder;
 use super::block::Block;
 use super::parse::{refuse_any, unsupported};
 use super::scope::{Bound, Named, means};
 use crate::error::{Result, refuse};
-use crate::plan::{Op, Operator, Rel, SortKey};
+use crate::plan::{Op, Operator, Rel, SortKey, nodes};
 
 /// The most operators that may lie between a scan and a result.
 const MAX_DEPTH: usize = 1000;
 /// The most operators, and the most columns in all, that a query may make.
+const MAX_OPERATORS: usize = 5000;
 const MAX_COLUMNS: u32 = 200_000;
 
 /// The direction of an `ORDER BY` item. As in PostgreSQL, NULL is greater than every value.
@@ -28,6 +29,10 @@ pub(super) fn unit() -> Bound {
 
 impl Binder<'_> {
     pub(super) fn query(&mut self, query: &ast::Query) -> Result<Bound> {
+        self.clauses(query).map_err(|error| error.at(|| self.spot(query.span())))
+    }
+
+    fn clauses(&mut self, query: &ast::Query) -> Result<Bound> {
         refuse_any(&[
             (!query.locks.is_empty(), "FOR UPDATE"),
             (
@@ -77,8 +82,10 @@ impl Binder<'_> {
     }
 
     pub(super) fn check_size(&mut self, rel: &Rel) -> Result<()> {
-        if rel.depth() > MAX_DEPTH || self.ids.fresh("").0 > MAX_COLUMNS {
-            refuse!("the query has more than {MAX_DEPTH} steps in a row or {MAX_COLUMNS} columns in all; split it up");
+        if rel.depth() > MAX_DEPTH || self.ids.fresh("").0 > MAX_COLUMNS || nodes([rel]).len() > MAX_OPERATORS {
+            refuse!(
+                "the query has more than {MAX_OPERATORS} steps, {MAX_DEPTH} in a row or {MAX_COLUMNS} columns; split it up"
+            );
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! `UNION`, `INTERSECT` and `EXCEPT`.
 
-use sqlparser::ast::{SetExpr, SetOperator, SetQuantifier};
+use sqlparser::ast::{SetExpr, SetOperator, SetQuantifier, Spanned};
 
 use super::Binder;
 use super::block::number_rows;
@@ -38,7 +38,9 @@ impl Binder<'_> {
         let mut all = self.body(first)?;
         for run in steps.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
             let others = run.iter().map(|(_, _, right)| self.body(right)).collect::<Result<_>>()?;
-            all = self.set_operation(all, run[0].0, run[0].1, others)?;
+            let (operator, quantifier, second) = run[0];
+            let combined = self.set_operation(all, operator, quantifier, others);
+            all = combined.map_err(|error| error.at(|| self.spot(second.span())))?;
         }
         Ok(all)
     }

@@ -34,6 +34,7 @@ impl Binder<'_> {
         let [value] = &subquery.visible().collect::<Vec<_>>()[..] else {
             refuse!("a subquery that stands for a value must select one column")
         };
+        self.columns.add(&subquery.rel, value.id);
         let (result, shape) = (self.ids.like(value.id), subquery.rel.shape(value.id).or_null());
         block.steps.push(Step::Scalar { value: value.id, subquery: subquery.rel, result });
         Ok(Expr::column(result, shape))
@@ -72,6 +73,7 @@ impl Binder<'_> {
         unknown: bool,
     ) -> Result<Expr> {
         let (left, subquery) = (self.row(block, left)?, self.subquery(block, query)?);
+        subquery.visible().for_each(|column| self.columns.add(&subquery.rel, column.id));
         if left.len() > 1 && *operator != BinaryOperator::Eq {
             return Err(unsupported(format!("{operator} on rows")));
         }

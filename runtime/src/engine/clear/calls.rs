@@ -3,81 +3,79 @@
 use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 
-use arrow::array::{Array, ArrayRef, AsArray, Float64Array, StringArray};
-use arrow::compute::{cast, like};
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, StringArray, new_null_array};
+use arrow::compute::{CastOptions, cast, cast_with_options, concat, like};
 use arrow::datatypes::{DataType, Field, Float64Type, Schema};
+use conclave_compiler::Type;
 use conclave_compiler::literal::{self, change_case};
 use conclave_compiler::plan::{Expr, Function};
-use conclave_exact::BigInt;
 use datafusion::common::DFSchema;
 use datafusion::logical_expr::{ScalarUDF, col};
 use datafusion::prelude::SessionContext;
 
-use super::numbers::{from_big, outside, to_big};
+use super::numbers::{convert, from_big, outside, storage, to_big};
 use crate::Fault;
 use crate::engine::{Result, check_failed};
 
-/// The call's value in each row, given its arguments in each row.
+/// The call's value in each row, given its arguments in each row. A partial function is NULL where it has no result.
 pub(super) fn call(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result<ArrayRef> {
-    let no_result = || check_failed(format!("{} has no result for some value", function.name()));
+    let (rows, storage) = (args[0].len(), storage(expr.shape()));
+    match all_rows(function, expr, args) {
+        Ok(values) => convert(&values, &storage),
+        Err(fault) if !function.is_partial() => {
+            Err(check_failed(format!("{} has no result for some value", function.name())).with_detail(fault.private()))
+        }
+        Err(_) if rows == 1 => Ok(new_null_array(&storage, 1)),
+        // One row fails a whole array, so halve it until that row is alone.
+        Err(_) => {
+            let part =
+                |start, count| call(function, expr, &Vec::from_iter(args.iter().map(|arg| arg.slice(start, count))));
+            Ok(concat(&[&part(0, rows / 2)?, &part(rows / 2, rows - rows / 2)?])?)
+        }
+    }
+}
+
+fn all_rows(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result<ArrayRef> {
     let texts = || args[0].as_string::<i32>().iter();
-    let read = |text: Option<&str>| {
-        text.map(|text| {
-            literal::parse(text, expr.ty())
-                .ok_or_else(|| no_result().with_detail(format!("`{text}` is not a {}", expr.ty())))
-        })
-        .transpose()
-    };
-    let spell = |at: usize| {
-        let spell = move |value: Option<BigInt>| Some(literal::format(&value?, expr.args()[at].ty()));
-        Ok::<_, Fault>(to_big(&args[at])?.into_iter().map(spell))
+    let spelt = |at: usize| -> Result<StringArray> {
+        Ok(to_big(&args[at])?.into_iter().map(|value| Some(literal::format(&value?, expr.args()[at].ty()))).collect())
     };
     Ok(match function {
-        Function::Format => Arc::new(spell(0)?.collect::<StringArray>()),
-        Function::Parse => from_big(texts().map(read).collect::<Result<Vec<_>>>()?),
+        Function::Format => Arc::new(spelt(0)?),
+        Function::Parse => from_big(texts().map(|text| literal::parse(text?, expr.ty()))),
         Function::ChangeCase { upper } => {
             Arc::new(texts().map(|text| Some(change_case(text?, upper))).collect::<StringArray>())
         }
         Function::Like => Arc::new(like(&args[0], &args[1])?),
-        Function::Named(name) => {
-            let plain = |arg: &ArrayRef| {
-                if let DataType::Decimal128(..) | DataType::Decimal256(..) = arg.data_type() {
-                    exact_integers(arg)
-                } else {
-                    Ok(arg.clone())
-                }
-            };
-            let result = by_name(name, args.iter().map(plain).collect::<Result<_>>()?)
-                .map_err(|fault| no_result().with_detail(fault.private()))?;
-            if expr.ty().is_text() {
-                let text = cast(&result, &DataType::Utf8)?;
-                if text.as_string::<i32>().iter().flatten().any(|text| text.contains('\0')) {
-                    return Err(no_result());
-                } else {
-                    text
-                }
-            } else {
-                let numbers = cast(&result, &DataType::Int64)?;
-                if outside(&numbers, expr.range())?.has_true() { return Err(no_result()) } else { numbers }
-            }
-        }
+        Function::Named(name) => fitted(&by_name(name, args.iter().map(plain).collect::<Result<_>>()?)?, expr)?,
         Function::Real(name) => {
-            let real = |at: usize| {
-                Ok(Arc::new(spell(at)?.map(|text| text?.parse().ok()).collect::<Float64Array>()) as ArrayRef)
+            let real = |at: usize| -> Result<ArrayRef> {
+                Ok(Arc::new(spelt(at)?.iter().map(|text| text?.parse().ok()).collect::<Float64Array>()))
             };
-            let result = by_name(name, (0..args.len()).map(real).collect::<Result<_>>()?)
-                .map_err(|fault| no_result().with_detail(fault.private()))?;
-            let texts =
-                result.as_primitive::<Float64Type>().iter().map(|value| value.map(|value| format!("{value:.60}")));
-            from_big(texts.map(|text| read(text.as_deref())).collect::<Result<Vec<_>>>()?)
+            let result = by_name(name, (0..args.len()).map(real).collect::<Result<_>>()?)?;
+            let values = result.as_primitive::<Float64Type>().iter();
+            from_big(values.map(|value| literal::parse(&format!("{:.60}", value?), expr.ty())))
         }
     })
 }
 
-fn exact_integers(array: &ArrayRef) -> Result<ArrayRef> {
-    let options = arrow::compute::CastOptions { safe: false, ..Default::default() };
-    arrow::compute::cast_with_options(array, &DataType::Int64, &options)
-        .map_err(|error| check_failed("overflow: a value outgrew the type bigint").with_detail(error))
+/// Text as it is, and whole numbers in 64 bits.
+fn plain(array: &ArrayRef) -> Result<ArrayRef> {
+    let to = if array.data_type().is_numeric() { &DataType::Int64 } else { array.data_type() };
+    Ok(cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })?)
+}
+
+/// A function's results, if they are all values of the call's type.
+fn fitted(results: &ArrayRef, call: &Expr) -> Result<ArrayRef> {
+    let results = cast(results, if call.ty().is_text() { &DataType::Utf8 } else { &DataType::Int64 })?;
+    let fit = match call.ty() {
+        Type::Varchar { length, .. } => {
+            let mut texts = results.as_string::<i32>().iter().flatten();
+            texts.all(|text| !text.contains('\0') && text.chars().count() <= length as usize)
+        }
+        _ => !outside(&results, call.range())?.has_true(),
+    };
+    if fit { Ok(results) } else { Err(check_failed(format!("a result is no {}", call.ty()))) }
 }
 
 /// DataFusion's function of this name, with the arguments cast as it needs them.

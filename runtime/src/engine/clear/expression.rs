@@ -117,9 +117,8 @@ impl Evaluator {
                 Self::fail_where(expr, &wrong, used)?;
                 if used.is_some() { nullif(&value, &wrong)? } else { value }
             }
-            Op::Single => {
-                let count = self.full_as(&args[0], used, &DataType::Int64)?;
-                Self::fail_where(expr, &cmp::gt(&count, &Int64Array::new_scalar(1))?, used)?;
+            Op::Unless(_) => {
+                Self::fail_where(expr, &self.flags(&args[0], used)?, used)?;
                 self.value(&args[1], used)?
             }
             op @ (Op::Add | Op::Subtract | Op::Multiply) => numbers::arithmetic(
@@ -182,10 +181,7 @@ impl Evaluator {
                 best
             }
             Op::Call(function, _) => {
-                let mut values = args.iter().map(|arg| self.full(arg, used)).collect::<Result<Vec<_>>>()?;
-                if let Some(used) = used.filter(|_| function.can_fail()) {
-                    values[0] = nullif(&values[0], &not(used)?)?;
-                }
+                let values = args.iter().map(|arg| self.full(arg, used)).collect::<Result<Vec<_>>>()?;
                 call(*function, expr, &values)?
             }
             Op::Length | Op::Substring | Op::Concat | Op::ChangeCase { .. } | Op::Like(_) => {

@@ -11,11 +11,11 @@ mod kernel;
 pub(super) mod numbers;
 mod operators;
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Int64Type, Schema, SchemaRef};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::{Schema, SchemaRef};
 use conclave_compiler::plan::{Field, Id, Operator, Rel, nodes};
 use conclave_compiler::{Plan, Table};
 use datafusion::catalog::TableProvider;
@@ -50,14 +50,21 @@ impl Clear {
         parties: impl IntoIterator<Item = (&'a str, &'a Tables)>,
         roots: &[Rel],
     ) -> Result<Self> {
-        let mut clear = Self::new();
+        let (mut clear, mut unread) = (Self::new(), BTreeMap::new());
         for (party, tables) in parties {
             for (table, columns) in plan.reads(party) {
                 let rows = tables
                     .get(&table.name)
                     .ok_or_else(|| Fault::internal(format!("{party} has not opened {}", table.name)))?;
                 clear.sources.entry(table.name.clone()).or_default().push((rows.clone(), columns));
+                if plan.program().only_checked.iter().any(|(name, _)| *name == table.name) {
+                    unread.insert(&table.name, table);
+                }
             }
+        }
+        // A scan checks every column that was opened, and the plan may have no scan of these tables.
+        for table in unread.into_values() {
+            clear.count(table).await?;
         }
         let all = nodes(roots);
         let uses = |rel: &Rel| all.iter().flat_map(Rel::inputs).chain(roots).filter(|used| *used == rel).count();
@@ -107,13 +114,8 @@ impl Clear {
     }
 
     async fn count_rows(&self, plan: Builder) -> Result<u64> {
-        let counted = plan.aggregate(Vec::<datafusion::prelude::Expr>::new(), [count_udaf().call(vec![lit(1i64)])])?;
-        let batches: Vec<_> = self.execute(counted).await?.try_collect().await?;
-        Ok(batches
-            .iter()
-            .flat_map(|batch| batch.column(0).as_primitive::<Int64Type>().values())
-            .map(|count| count.unsigned_abs())
-            .sum())
+        let batches = self.execute(plan).await?;
+        Ok(batches.try_fold(0, async |rows, batch| Ok(rows + batch.num_rows() as u64)).await?)
     }
 
     /// How many rows a table has. This is a scan of its own, so that the count cannot depend on what a query skips.

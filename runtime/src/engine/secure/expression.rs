@@ -167,8 +167,8 @@ impl Evaluator<'_> {
                 return Ok(Cell { column: best, coding });
             }
             _ => {
-                let several = Number::constant(rows, 1).less(s, &first.value)?;
-                self.fail_where(expr, used, several, &first.present)?;
+                let wrong = first.value.bit(s)?;
+                self.fail_where(expr, used, wrong, &first.present)?;
                 return Ok(args[1].clone());
             }
         }))
