@@ -7,6 +7,7 @@ use std::{fs, io, thread};
 
 use bytes::Bytes;
 use conclave_compiler::{Plan, Role, STACK_BYTES};
+use conclave_crds::OutputSpec;
 use conclave_job::TableSource;
 use conclave_mpc::memory::{self, MemoryLink};
 use conclave_mpc::{Link, LinkError};
@@ -32,6 +33,36 @@ pub struct Outcome {
     pub rounds: BTreeMap<String, u64>,
     /// All that each party was shown in the joint stage.
     pub sights: BTreeMap<String, Vec<Sight>>,
+}
+
+impl Outcome {
+    /// Why the run failed, in the words of each party that did.
+    pub fn failure(&self) -> Option<String> {
+        let faults = self.faults.iter().map(|(party, fault)| format!("{party}: {}", fault.private()));
+        faults.reduce(|all, next| format!("{all}\n{next}"))
+    }
+
+    /// An output's rows at its first recipient, or why the run failed.
+    pub fn rows(&self, output: &OutputSpec) -> Result<&Rows, String> {
+        self.failure().map_or_else(|| Ok(&self.results[&output.to[0]][&output.name]), Err)
+    }
+
+    /// All that was sent.
+    pub fn bytes(&self) -> usize {
+        self.traffic.values().flatten().sum()
+    }
+
+    pub fn most_rounds(&self) -> u64 {
+        self.rounds.values().copied().max().unwrap_or(0)
+    }
+}
+
+/// CSV files that each have the header, and the other lines in turn.
+pub fn dealt(csv: &str, parts: usize) -> impl Iterator<Item = String> {
+    (0..parts).map(move |turn| {
+        let lines = csv.lines().take(1).chain(csv.lines().skip(1 + turn).step_by(parts));
+        lines.flat_map(|line| [line, "\n"]).collect()
+    })
 }
 
 /// The parties' data.
@@ -99,10 +130,7 @@ impl World {
 
     /// Deals the lines after the header out to the owners in turn.
     pub fn deal(&self, owners: &[impl AsRef<str>], table: &str, csv: &str) -> io::Result<()> {
-        owners.iter().enumerate().try_for_each(|(turn, owner)| {
-            let lines = csv.lines().take(1).chain(csv.lines().skip(1 + turn).step_by(owners.len()));
-            self.put(owner.as_ref(), table, &lines.flat_map(|line| [line, "\n"]).collect::<String>())
-        })
+        owners.iter().zip(dealt(csv, owners.len())).try_for_each(|(owner, part)| self.put(owner.as_ref(), table, &part))
     }
 
     fn tables(&self, plan: &Plan, party: &str) -> Result<Tables, Fault> {

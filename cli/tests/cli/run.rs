@@ -12,7 +12,8 @@ use crate::case::{Case, examples, names};
 
 #[test]
 fn every_example_gives_its_rows_to_its_recipients_alone() {
-    let all: Vec<_> = names(&examples()).into_iter().filter(|name| examples().join(name).is_dir()).collect();
+    let all: Vec<_> =
+        names(&examples()).into_iter().filter(|name| examples().join(name).join("expected").is_dir()).collect();
     assert!(all.len() >= 2);
     for example in all {
         for flags in ["", " --cleartext", " --disable all"] {

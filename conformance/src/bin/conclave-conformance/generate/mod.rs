@@ -1,0 +1,139 @@
+//! Random queries on random tables, each run on PostgreSQL and under MPC. A case follows from its number alone.
+//!
+//! - `tables`, `spec`: the data, and who owns and may see it.
+//! - `query`, `subquery`, `aggregate`, `scalar`: the SQL. `value` keeps it from overflowing by accident.
+
+mod aggregate;
+mod dice;
+mod query;
+mod scalar;
+mod spec;
+mod subquery;
+mod tables;
+mod value;
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use anyhow::{Result, anyhow, bail, ensure};
+use conclave_compiler::{Options, compile};
+use conclave_conformance::{Postgres, Refusal, Rows, World};
+use conclave_crds::QuerySpec;
+
+use self::dice::Dice;
+use self::query::{Query, Writer};
+use self::tables::Table;
+use crate::compare::difference;
+
+/// This many cases in a row read the same tables.
+const CASES_A_DATABASE: u64 = 10;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The number of the first case.
+    #[arg(long, default_value_t = 0)]
+    seed: u64,
+    /// How many cases to run.
+    #[arg(long, default_value_t = 500)]
+    cases: u64,
+    /// Prints each case's spec and data.
+    #[arg(long)]
+    show: bool,
+}
+
+struct Case {
+    spec: QuerySpec,
+    queries: Vec<Query>,
+    disabled: Vec<String>,
+    /// Whether to run it in the clear too.
+    pooled: bool,
+}
+
+/// How a case ended, if not in a disagreement.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Ending {
+    SameRows,
+    BothEmpty,
+    BothFailed,
+    /// PostgreSQL cannot plan every full join.
+    PostgresRefused,
+    PastTheProductLimit,
+}
+
+pub fn run(args: &Args) -> Result<()> {
+    let (world, mut postgres, mut tables) = (World::new()?, Postgres::start()?, Vec::new());
+    let (mut endings, mut wrong) = (BTreeMap::<Ending, u64>::new(), Vec::new());
+    for number in (args.seed..=u64::MAX).take(args.cases as usize) {
+        if tables.is_empty() || number.is_multiple_of(CASES_A_DATABASE) {
+            let dice = Dice::new(!(number / CASES_A_DATABASE));
+            tables = ["t0", "t1", "t2"].map(|name| tables::table(&dice, name)).into();
+            tables.iter().try_for_each(|table| postgres.load(&table.spec, &table.csv))?;
+        }
+        let case = Case::draw(&Dice::new(number), &tables);
+        if args.show {
+            println!("{}", serde_json::json!({ "spec": case.spec, "disable": case.disabled }));
+            tables.iter().for_each(|table| println!("{}:\n{}", table.spec.name, table.csv));
+        }
+        for (table, Table { csv, .. }) in case.spec.tables.iter().zip(&tables) {
+            world.deal(&table.owners, &table.name, csv)?;
+        }
+        let expected = case.queries.iter().map(|query| postgres.query(&query.sql)).collect::<Result<_>>()?;
+        match catch_unwind(AssertUnwindSafe(|| case.check(&world, expected))).unwrap_or(Err(anyhow!("a panic"))) {
+            Ok(ending) => *endings.entry(ending).or_default() += 1,
+            Err(error) => {
+                println!("case {number}, with {:?} off: {error}", case.disabled);
+                case.queries.iter().for_each(|query| println!("{};\n", query.sql));
+                wrong.push(number);
+            }
+        }
+    }
+    println!("{} cases: {endings:?}", args.cases);
+    ensure!(wrong.is_empty(), "{wrong:?} disagree; see one with --seed NUMBER --cases 1 --show");
+    Ok(())
+}
+
+/// Whether a failure is the one that PostgreSQL gave.
+fn is_the_same(refusal: &Refusal, failure: &str) -> bool {
+    match refusal.code.as_str() {
+        "22003" => failure.contains("overflow"),
+        "21000" => failure.contains("more than one row"),
+        _ => false,
+    }
+}
+
+impl Case {
+    fn draw(dice: &Dice, tables: &[Table]) -> Self {
+        let outputs = if dice.percent(5) { 2 } else { 1 };
+        let queries: Vec<Query> = (0..outputs).map(|_| Writer::new(dice, tables).output()).collect();
+        let spec = spec::spec(dice, tables, &queries);
+        Self { spec, queries, pooled: dice.percent(20), disabled: spec::disabled_rules(dice) }
+    }
+
+    fn check(&self, world: &World, expected: Vec<Result<Rows, Refusal>>) -> Result<Ending> {
+        let refusals: Vec<&Refusal> = expected.iter().filter_map(|rows| rows.as_ref().err()).collect();
+        if refusals.iter().any(|refusal| refusal.message.starts_with("FULL JOIN is only supported")) {
+            return Ok(Ending::PostgresRefused);
+        }
+        let plan = compile(&self.spec, &Options::disabling(&self.disabled)?)?;
+        let outcome = world.run(&plan)?;
+        match (refusals.first(), outcome.failure()) {
+            (_, Some(failure)) if failure.contains("Cartesian product") => return Ok(Ending::PastTheProductLimit),
+            (_, Some(failure)) if refusals.iter().any(|refusal| is_the_same(refusal, &failure)) => {
+                return Ok(Ending::BothFailed);
+            }
+            (Some(refusal), failure) => bail!("PostgreSQL says {refusal}, and the run failed with {failure:?}"),
+            (None, Some(failure)) => bail!("the run failed: {failure}"),
+            (None, None) => {}
+        }
+        let pooled = self.pooled.then(|| world.pooled(&plan)).transpose().map_err(|fault| anyhow!(fault.private()))?;
+        for ((output, query), expected) in self.spec.outputs.iter().zip(&self.queries).zip(expected.iter().flatten()) {
+            let received = output.to.iter().map(|party| (party.as_str(), &outcome.results[party]));
+            for (place, results) in received.chain(pooled.iter().map(|results| ("the pool", results))) {
+                if let Some(difference) = difference(expected, &results[&output.name], query.ordered) {
+                    bail!("{} at {place} differs {difference}", output.name);
+                }
+            }
+        }
+        Ok(if expected.iter().flatten().all(|rows| rows.len() == 1) { Ending::BothEmpty } else { Ending::SameRows })
+    }
+}

@@ -1,0 +1,49 @@
+//! Holds Conclave's answers against PostgreSQL's.
+//!
+//! - `generate`: random tables and queries.
+//! - `tpch`: the TPC-H example.
+//! - `compare`: when two results are the same.
+
+mod compare;
+mod generate;
+mod tpch;
+
+use anyhow::Result;
+use clap::Parser;
+use conclave_conformance::Postgres;
+use conclave_conformance::suite::{self, Engine};
+
+/// Holds Conclave's answers against those of a PostgreSQL 15, which it starts itself.
+#[derive(Parser)]
+enum Command {
+    /// Runs random queries on random tables.
+    Generate(generate::Args),
+    /// Checks that the rows in the .slt files are PostgreSQL's.
+    Slt {
+        /// Writes PostgreSQL's rows into the files instead.
+        #[arg(long)]
+        record: bool,
+    },
+    /// Runs the TPC-H queries under MPC, in the clear and on PostgreSQL.
+    Tpch(tpch::Args),
+    /// Writes the data of examples/tpch.
+    TpchData(tpch::DataArgs),
+}
+
+fn postgres_with_the_suites_tables() -> Result<Engine> {
+    let mut postgres = Postgres::start()?;
+    suite::tables()?.iter().try_for_each(|(table, csv)| postgres.load(table, csv))?;
+    Ok(Engine::new("postgres", move |sql| {
+        postgres.query(sql).map_err(|error| error.to_string())?.map_err(|refusal| refusal.to_string())
+    }))
+}
+
+fn main() -> Result<()> {
+    match Command::parse() {
+        Command::Generate(args) => generate::run(&args),
+        Command::Slt { record: true } => postgres_with_the_suites_tables()?.record(),
+        Command::Slt { record: false } => postgres_with_the_suites_tables()?.check(),
+        Command::Tpch(args) => tpch::run(&args),
+        Command::TpchData(args) => tpch::write(&args),
+    }
+}

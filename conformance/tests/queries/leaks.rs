@@ -1,0 +1,118 @@
+//! What a right answer does not show: what a party can tell from the messages, and from the order of a result.
+
+use std::fs;
+
+use conclave_compiler::{Plan, Role};
+use conclave_conformance::{Outcome, World};
+use conclave_exact::Range;
+use conclave_mpc::table::Released;
+
+use crate::query::{both_plans, lines, plan, spec, world};
+
+const COLUMNS: &str =
+    "{name: k, type: integer}, {name: v, type: integer, min: 0, max: 1023}, {name: s, type: varchar(12)}";
+
+/// Each owner has `rows` rows, numbered on from the other's.
+fn filled(rows: usize, line: impl Fn(usize) -> String) -> World {
+    let lines: Vec<String> = (0..2 * rows).map(line).collect();
+    world("k,v,s", [&lines[..rows], &lines[rows..]])
+}
+
+fn succeeds(world: &World, plan: &Plan) -> Outcome {
+    let outcome = world.run(plan).unwrap();
+    assert_eq!(outcome.failure(), None);
+    outcome
+}
+
+/// Tables of one size: one group or all keys distinct, all rows kept by `v > 0` or none, long strings or NULLs.
+fn one_size(rows: usize) -> [World; 4] {
+    [
+        filled(rows, |_| "7,1,a".into()),
+        filled(rows, |row| format!("{row},{},{row}ééééééé", 1 + row % 1000)),
+        filled(rows, |row| format!("{row},0,b")),
+        filled(rows, |_| ",1,".into()),
+    ]
+}
+
+/// Without `revealSizes`, no size depends on data. On so few rows a sort compares all pairs, so nothing is random.
+#[test]
+fn every_message_has_a_size_that_the_row_counts_decide() {
+    let worlds = one_size(20);
+    for sql in [
+        "SELECT k, s FROM t WHERE v > 0",
+        "SELECT k, count(*), max(s) FROM t WHERE v > 0 GROUP BY k",
+        "SELECT v, sum(k) FROM t GROUP BY v HAVING count(*) > 1",
+        "SELECT DISTINCT s FROM t",
+        "SELECT s FROM t WHERE v > 0 ORDER BY k LIMIT 5",
+        "SELECT a.s, b.v FROM t a JOIN t b ON a.k = b.k WHERE a.v > 0",
+        "SELECT rank() OVER (PARTITION BY k ORDER BY v) FROM t WHERE k IN (SELECT k FROM t WHERE v > 0)",
+    ] {
+        for plan in both_plans(&spec(COLUMNS, sql)) {
+            let [first, others @ ..] = worlds.each_ref().map(|world| succeeds(world, &plan));
+            assert!(others.iter().all(|other| other.traffic == first.traffic && other.rounds == first.rounds), "{sql}");
+        }
+    }
+}
+
+/// The same test can tell: with consent, a filter's count is in the traffic.
+#[test]
+fn with_reveal_sizes_the_traffic_shows_what_a_filter_kept() {
+    let mut spec = spec(COLUMNS, "SELECT k, s FROM t WHERE v > 0");
+    spec.reveal_sizes = vec!["a".into(), "b".into()];
+    let [all, _, none, _] = one_size(300).map(|world| succeeds(&world, &plan(&spec).unwrap()).bytes());
+    assert!(all > 10 * none, "{all} and {none}");
+}
+
+/// A long sort opens comparisons of shuffled rows, so its traffic is random, but alike on any data.
+#[test]
+fn bytes_and_rounds_are_alike_in_distribution() {
+    const RUNS: usize = 8;
+    let worlds = one_size(1500);
+    for plan in both_plans(&spec(COLUMNS, "SELECT k, sum(v) FROM t WHERE v > 0 GROUP BY k")) {
+        let runs = worlds.each_ref().map(|world| [(); RUNS].map(|()| succeeds(world, &plan)));
+        let bytes = |outcome: &Outcome| outcome.bytes() as f64;
+        let rounds = |outcome: &Outcome| outcome.most_rounds() as f64;
+        for (measure, tolerance) in [(&bytes as &dyn Fn(&Outcome) -> f64, 0.12), (&rounds, 0.2)] {
+            let totals = runs.each_ref().map(|runs| runs.iter().map(measure).sum::<f64>());
+            assert!(totals.iter().all(|total| (total / totals[0] - 1.0).abs() < tolerance), "{totals:?}");
+        }
+        assert!(runs.iter().all(|runs| runs.iter().any(|run| run.bytes() != runs[0].bytes())));
+    }
+}
+
+/// The order of rows would tell whose they are, and their order in a file.
+#[test]
+fn rows_and_ties_come_in_random_order() {
+    let world = filled(200, |row| format!("{},{row},a", row % 2));
+    let mut specs = ["SELECT v FROM t", "SELECT v FROM t ORDER BY s", "SELECT v FROM t ORDER BY s LIMIT 400"]
+        .map(|sql| spec(COLUMNS, sql))
+        .to_vec();
+    specs.extend(specs.clone().into_iter().map(|mut spec| {
+        spec.tables[0].owners.truncate(1);
+        spec
+    }));
+    for plan in specs.iter().flat_map(both_plans) {
+        let values: Vec<usize> = lines(&succeeds(&world, &plan), "c", "o").iter().map(|v| v.parse().unwrap()).collect();
+        let half = values.len() / 2;
+        let early = values[..half].iter().filter(|value| **value < half).count();
+        assert!((half / 4..3 * half / 4).contains(&early), "{early} of {half}");
+    }
+}
+
+/// All that a recipient is sent, with the padding.
+#[test]
+fn a_recipient_sees_nothing_of_the_rows_that_were_dropped() {
+    let world = filled(200, |row| format!("{row},{},a", 1 + row));
+    for plan in both_plans(&spec(COLUMNS, "SELECT v FROM t WHERE k < (SELECT count(*) / 2 FROM t)")) {
+        let folders = tempfile::tempdir().unwrap();
+        assert_eq!(world.run_in(&plan, folders.path(), &[Role::Prepare, Role::Compute]).failure(), None);
+        let file = |party: &str| fs::read(folders.path().join(party).join("result-0"));
+        assert!(file("a").is_err() && file("b").is_err());
+        let sent = Released::from_bytes(&file("c").unwrap()[8..], 400, &[Range::new(0, 1023)]).unwrap();
+        let (kept, dropped): (Vec<usize>, Vec<usize>) = (0..400).partition(|&row| sent.valid.row(row)[0] == 1);
+        let (present, values) = &sent.columns[0];
+        assert_eq!(dropped.len(), 200);
+        assert!(dropped.iter().all(|&row| present.row(row)[0] == 0 && values.row(row)[0] == 0));
+        assert!((60..140).contains(&kept.iter().filter(|row| **row < 200).count()));
+    }
+}

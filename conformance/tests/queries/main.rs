@@ -1,0 +1,10 @@
+//! Whole queries, with every party played in this process.
+
+mod digest;
+mod facts;
+mod leaks;
+mod limits;
+mod parties;
+mod query;
+mod retries;
+mod slt;
