@@ -5,9 +5,10 @@
 
 mod wire;
 
+use std::io::Read;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
@@ -26,51 +27,55 @@ pub struct Postgres {
     _server: Server,
 }
 
-/// Stops when it is dropped.
-struct Server(TempDir);
+/// Stops when it is dropped, or when this process is killed.
+struct Server {
+    keeper: Child,
+    folder: TempDir,
+}
+
+/// Runs the server until its standard input is closed. Only its own user can enter the folder with the socket.
+const KEEPER: &str = r#"
+    trap '' INT TERM HUP
+    "$0/initdb" -D data --encoding=UTF8 --locale=C --lc-ctype=C.UTF-8 --no-sync --auth=trust --username=postgres >/dev/null &&
+        "$0/pg_ctl" -D data start --silent --log=data/log -o "-F -p 5432 -c listen_addresses= -c jit=off -k '$PWD/data'" &&
+        (echo started) && read -r _
+    "$0/pg_ctl" -D data stop --silent --mode=immediate
+    rm -rf data
+"#;
 
 impl Server {
-    fn run(&self, program: &str, args: &[&str]) -> Result<()> {
-        let path = env::var_os("POSTGRES_BIN").map_or(PROGRAMS.into(), PathBuf::from).join(program);
-        ensure!(path.exists(), "there is no {}; install PostgreSQL 15, or set POSTGRES_BIN", path.display());
-        let mut command = Command::new(&path);
+    fn start() -> Result<Self> {
+        let programs = env::var_os("POSTGRES_BIN").map_or(PROGRAMS.into(), PathBuf::from);
+        ensure!(
+            programs.join("initdb").exists(),
+            "no initdb is in {programs:?}; install PostgreSQL 15, or set POSTGRES_BIN"
+        );
+        let (folder, mut command) = (TempDir::new()?, Command::new("sh"));
         // It refuses to run as root.
-        if fs::metadata(&self.0)?.uid() == 0 {
-            command = Command::new("runuser");
-            command.args(["-u", "postgres", "--"]).arg(&path);
+        if fs::metadata(&folder)?.uid() == 0 {
+            fs::set_permissions(&folder, fs::Permissions::from_mode(0o1777))?;
+            command = Command::new("setpriv");
+            command.args(["--reuid=postgres", "--regid=postgres", "--clear-groups", "sh"]);
         }
-        command.current_dir(&self.0).args(["-D", "data"]).args(args);
-        let output = command.output().with_context(|| format!("{program} could not be started"))?;
-        ensure!(output.status.success(), "{program} failed: {}", String::from_utf8_lossy(&output.stderr));
-        Ok(())
-    }
-
-    fn start() -> Result<(Self, PathBuf)> {
-        let server = Self(TempDir::new()?);
-        fs::set_permissions(&server.0, fs::Permissions::from_mode(0o1777))?;
-        let locale = ["--encoding=UTF8", "--locale=C", "--lc-ctype=C.UTF-8"];
-        server.run("initdb", &[&locale[..], &["--no-sync", "--auth=trust", "--username=postgres"]].concat())?;
-        // The data folder is closed to all other users.
-        let sockets = server.0.path().join("data");
-        let options = format!("-F -p 5432 -c listen_addresses= -c jit=off -k '{}'", sockets.display());
-        server.run("pg_ctl", &["start", "--wait", "--log=data/log", "--options", &options])?;
-        Ok((server, sockets.join(".s.PGSQL.5432")))
+        command.args(["-c", KEEPER]).arg(programs).current_dir(&folder).stdin(Stdio::piped()).stdout(Stdio::piped());
+        let mut server = Self { keeper: command.spawn().context("PostgreSQL could not be started")?, folder };
+        let started = server.keeper.stdout.take().is_some_and(|mut said| said.read_exact(&mut [0]).is_ok());
+        ensure!(started, "PostgreSQL did not start; its own words are above");
+        Ok(server)
     }
 }
 
 impl Drop for Server {
     fn drop(&mut self) {
-        if Path::exists(&self.0.path().join("data/postmaster.pid"))
-            && let Err(error) = self.run("pg_ctl", &["stop", "--mode=immediate"])
-        {
-            eprintln!("{error}");
-        }
+        // This closes its standard input first.
+        _ = self.keeper.wait();
     }
 }
 
 impl Postgres {
     pub fn start() -> Result<Self> {
-        let (server, socket) = Server::start()?;
+        let server = Server::start()?;
+        let socket = server.folder.path().join("data/.s.PGSQL.5432");
         let mut postgres = Self { connection: Connection::open(&socket)?, _server: server };
         postgres.query(include_str!("exceptions.sql"))??;
         Ok(postgres)

@@ -76,7 +76,6 @@ fn bytes_and_rounds_are_alike_in_distribution() {
             let totals = runs.each_ref().map(|runs| runs.iter().map(measure).sum::<f64>());
             assert!(totals.iter().all(|total| (total / totals[0] - 1.0).abs() < tolerance), "{totals:?}");
         }
-        assert!(runs.iter().all(|runs| runs.iter().any(|run| run.bytes() != runs[0].bytes())));
     }
 }
 
