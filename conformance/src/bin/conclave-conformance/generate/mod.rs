@@ -16,7 +16,7 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use anyhow::{Result, anyhow, bail, ensure};
-use conclave_compiler::{Options, compile};
+use conclave_compiler::{Options, StageKind, compile};
 use conclave_conformance::{Postgres, Refusal, Rows, World};
 use conclave_crds::QuerySpec;
 
@@ -63,6 +63,7 @@ enum Ending {
 pub fn run(args: &Args) -> Result<()> {
     let (world, mut postgres, mut tables) = (World::new()?, Postgres::start()?, Vec::new());
     let (mut endings, mut wrong) = (BTreeMap::<Ending, u64>::new(), Vec::new());
+    let mut operators = BTreeMap::new();
     for number in (args.seed..=u64::MAX).take(args.cases as usize) {
         if tables.is_empty() || number.is_multiple_of(CASES_A_DATABASE) {
             let dice = Dice::new(!(number / CASES_A_DATABASE));
@@ -78,7 +79,9 @@ pub fn run(args: &Args) -> Result<()> {
             world.deal(&table.owners, &table.name, csv)?;
         }
         let expected = case.queries.iter().map(|query| postgres.query(&query.sql)).collect::<Result<_>>()?;
-        match catch_unwind(AssertUnwindSafe(|| case.check(&world, expected))).unwrap_or(Err(anyhow!("a panic"))) {
+        match catch_unwind(AssertUnwindSafe(|| case.check(&world, expected, &mut operators)))
+            .unwrap_or(Err(anyhow!("a panic")))
+        {
             Ok(ending) => *endings.entry(ending).or_default() += 1,
             Err(error) => {
                 println!("case {number}, with {:?} off: {error}", case.disabled);
@@ -87,7 +90,7 @@ pub fn run(args: &Args) -> Result<()> {
             }
         }
     }
-    println!("{} cases: {endings:?}", args.cases);
+    println!("{} cases: {endings:?}\nunder MPC: {operators:?}", args.cases);
     ensure!(wrong.is_empty(), "{wrong:?} disagree; see one with --seed NUMBER --cases 1 --show");
     Ok(())
 }
@@ -109,13 +112,27 @@ impl Case {
         Self { spec, queries, pooled: dice.percent(20), disabled: spec::disabled_rules(dice) }
     }
 
-    fn check(&self, world: &World, expected: Vec<Result<Rows, Refusal>>) -> Result<Ending> {
+    /// Runs the case, and adds the kinds of its operators under MPC to `operators`.
+    fn check(
+        &self,
+        world: &World,
+        expected: Vec<Result<Rows, Refusal>>,
+        operators: &mut BTreeMap<String, u64>,
+    ) -> Result<Ending> {
         let refusals: Vec<&Refusal> = expected.iter().filter_map(|rows| rows.as_ref().err()).collect();
         if refusals.iter().any(|refusal| refusal.message.starts_with("FULL JOIN is only supported")) {
             return Ok(Ending::PostgresRefused);
         }
         let plan = compile(&self.spec, &Options::disabling(&self.disabled)?)?;
+        let stages = plan.outline().stages.iter().filter(|stage| stage.kind == StageKind::Mpc);
+        for operator in stages.flat_map(|stage| &stage.operators) {
+            *operators.entry(operator.chars().take_while(char::is_ascii_alphabetic).collect()).or_default() += 1;
+        }
         let outcome = world.run(&plan)?;
+        for (party, sights) in &outcome.sights {
+            let mut entries = sights.iter().filter_map(|sight| Some(&plan.outline().disclosures[sight.entry?]));
+            ensure!(entries.all(|entry| entry.to.contains(party)), "{party} saw what no disclosure gives it");
+        }
         match (refusals.first(), outcome.failure()) {
             (_, Some(failure)) if failure.contains("Cartesian product") => return Ok(Ending::PastTheProductLimit),
             (_, Some(failure)) if refusals.iter().any(|refusal| is_the_same(refusal, &failure)) => {
