@@ -15,6 +15,6 @@ pub(super) fn apply(program: &Program, _: &mut Context) -> Program {
         let clear: Vec<_> = safe().filter(|(_, expr)| expr.columns().is_subset(&known)).cloned().collect();
         known.retain(|id| clear.iter().all(|(moved, _)| moved != id));
         let secure = last.input().map(definitions.iter().filter(|(id, _)| known.contains(id)).cloned().collect());
-        (!clear.is_empty()).then(|| Move { secure, opened: known, clear: Operator::Map(clear) })
+        (!clear.is_empty()).then_some(Move { secure, opened: known, clear: Operator::Map(clear) })
     })
 }

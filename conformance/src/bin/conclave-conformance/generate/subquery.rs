@@ -36,10 +36,10 @@ impl Writer<'_> {
                 self.rows(&outer).0,
                 self.link(&scope.own, "=", &scope.own)
             ),
-            0..4 if !scope.is_grouped() => {
+            1..4 if !scope.is_grouped() => {
                 format!("({not}EXISTS ({}))", self.query(&outer, &[class]).sql)
             }
-            0..7 => {
+            1..7 => {
                 let classes = self.classes(if dice.percent(30) { 2 } else { 1 });
                 format!("(({}) {not}IN ({}))", list(classes.iter().map(own)), self.query(&outer, &classes).sql)
             }
