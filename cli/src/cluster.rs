@@ -1,12 +1,13 @@
 //! The commands that act on a cluster: a user's, and those that the chart's pods run.
 
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand, ValueEnum};
 use conclave_operator::Settings;
 use conclave_operator::client::Party;
+use conclave_runtime::results::Spreadsheet;
 use futures::TryStreamExt;
 use tokio::signal::unix::{SignalKind, signal};
 
@@ -71,6 +72,8 @@ pub struct ResultArguments {
 enum Format {
     Table,
     Csv,
+    /// CSV in which no text is a formula
+    Spreadsheet,
 }
 
 #[derive(Args)]
@@ -114,7 +117,7 @@ async fn result(ResultArguments { name, output, format, place }: ResultArguments
     let outputs = match &output {
         Some(output) if stored.outputs.contains(output) => std::slice::from_ref(output),
         Some(output) => return Err(Stop::failed(format!("{name} has no result named {output} here, only {all}"))),
-        None if format == Format::Csv && stored.outputs.len() > 1 => {
+        None if format != Format::Table && stored.outputs.len() > 1 => {
             return Err(Stop::wrong(format!("a CSV file holds one table; choose one of {all} with --output")));
         }
         None => &stored.outputs,
@@ -122,8 +125,13 @@ async fn result(ResultArguments { name, output, format, place }: ResultArguments
     let mut tables = Vec::new();
     for output in outputs {
         let chunks = party.read(&name, &stored, output).await?;
-        if format == Format::Csv {
-            let copied = chunks.try_for_each(async |chunk| Ok(io::stdout().write_all(&chunk)?)).await;
+        if format != Format::Table {
+            let mut out: Box<dyn Write> = Box::new(BufWriter::new(io::stdout()));
+            if format == Format::Spreadsheet {
+                out = Box::new(Spreadsheet::new(out)?);
+            }
+            let copied = chunks.try_fold(out, async |mut out, chunk| Ok(out.write_all(&chunk).map(|()| out)?)).await;
+            let copied = copied.and_then(|mut out| Ok(out.flush()?));
             let is_closed = |error: &io::Error| error.kind() == io::ErrorKind::BrokenPipe;
             return Ok(copied
                 .or_else(|error| if error.downcast_ref().is_some_and(is_closed) { Ok(()) } else { Err(error) })?);

@@ -9,10 +9,11 @@ use std::time::Duration;
 use std::{fs, io, process, thread};
 
 use anyhow::Context;
-use conclave_job::{StageJob, StageReport, Stats};
-use conclave_runtime::Fault;
+use conclave_job::{StageJob, StageReport, Stats, TableSource};
+use conclave_runtime::{Fault, spark};
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
+use tokio::signal::unix::{SignalKind, signal};
 
 use crate::exit::Stop;
 
@@ -59,7 +60,24 @@ fn attempt(args: &Args, stats: &mut Stats) -> Result<(), Fault> {
             listener = Some(TcpListener::from(io::stdin().as_fd().try_clone_to_owned()?));
         }
     }
+    if job.sources.values().any(|source| matches!(source, TableSource::Spark { .. })) {
+        cancel_spark_when_stopped()?;
+    }
     conclave_runtime::stage::run(&job, listener, stats)
+}
+
+/// Spark would go on with a job whose client has gone.
+fn cancel_spark_when_stopped() -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let listen = |kind| runtime.block_on(async { signal(kind) });
+    let (mut terminate, mut interrupt) = (listen(SignalKind::terminate())?, listen(SignalKind::interrupt())?);
+    thread::spawn(move || {
+        runtime.block_on(futures::future::select(Box::pin(terminate.recv()), Box::pin(interrupt.recv())));
+        // Held to the end, so that the stage cannot report the cancellation as a fault of its source.
+        let _released = spark::release_all();
+        process::exit(143)
+    });
+    Ok(())
 }
 
 /// A launcher that is killed cannot end its stages or remove their rows, so they do that themselves.
@@ -67,6 +85,7 @@ fn end_with(launcher: u32, run_folder: PathBuf) {
     while parent_id() == launcher {
         thread::sleep(Duration::from_millis(200));
     }
+    let _released = spark::release_all();
     let _ = fs::remove_dir_all(run_folder);
     process::exit(1);
 }

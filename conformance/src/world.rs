@@ -69,6 +69,8 @@ pub fn dealt(csv: &str, parts: usize) -> impl Iterator<Item = String> {
 pub struct World {
     data: TempDir,
     runtime: Runtime,
+    /// By party, the tables that are not read from `data`.
+    opened: BTreeMap<String, Tables>,
 }
 
 struct Tapped {
@@ -116,7 +118,7 @@ fn on_threads<T: Send>(work: impl Iterator<Item = impl FnOnce() -> T + Send>) ->
 impl World {
     pub fn new() -> io::Result<Self> {
         let runtime = Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
-        Ok(Self { data: TempDir::new()?, runtime })
+        Ok(Self { data: TempDir::new()?, runtime, opened: BTreeMap::new() })
     }
 
     fn path(&self, party: &str, table: &str) -> PathBuf {
@@ -133,9 +135,17 @@ impl World {
         owners.iter().zip(dealt(csv, owners.len())).try_for_each(|(owner, part)| self.put(owner.as_ref(), table, &part))
     }
 
+    /// Has a party read these tables, which are on Spark with all their columns, and not its files.
+    pub fn replace(&mut self, party: &str, tables: Tables) {
+        self.opened.entry(party.to_owned()).or_default().extend(tables);
+    }
+
     fn tables(&self, plan: &Plan, party: &str) -> Result<Tables, Fault> {
+        if let Some(tables) = self.opened.get(party) {
+            return Ok(tables.clone());
+        }
         let open = |(table, columns): (&conclave_compiler::Table, Vec<usize>)| {
-            let file = TableSource { path: self.path(party, &table.name), csv: Default::default() };
+            let file = TableSource::files(self.path(party, &table.name));
             Ok((table.name.clone(), source::open(table, &columns, &file)?))
         };
         plan.reads(party).into_iter().map(open).collect()

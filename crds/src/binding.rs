@@ -1,14 +1,13 @@
 //! What one cluster knows of a party: a PartyBinding.
 
 use std::collections::BTreeMap;
-use std::path::{Component, Path, PathBuf};
 
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::CsvOptions;
+use crate::{CsvOptions, Engine, Results, Source};
 
 /// Exactly one of `local`, for this cluster's own party, and `remote`, for a peer.
 #[derive(CustomResource, Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -57,12 +56,18 @@ pub struct Remote {
 pub struct Local {
     /// The tables that this party offers to queries.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[schemars(extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
+    #[schemars(length(max = 4096), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
     pub tables: Vec<BoundTable>,
     /// The Secret with this party's tls.crt, tls.key and ca.crt, made if it is missing. Default: conclave-identity.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 253), pattern("^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"))]
     pub identity_secret: Option<String>,
+    /// Where this party's results go. Default: the chart's results store, from which `conclave result` reads.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub results: Option<Results>,
+    /// This party's own Spark cluster. It is no part of a plan, and other parties do not learn of it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub engine: Option<Engine>,
 }
 
 impl Local {
@@ -87,37 +92,6 @@ pub struct BoundTable {
     /// The most that a query may ask of it. What is not listed is not allowed.
     #[serde(default)]
     pub allow: Allow,
-}
-
-/// Where a table's rows are.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct Source {
-    /// CSV or Parquet files on a PersistentVolumeClaim, which is mounted read-only.
-    pub volume: VolumeSource,
-}
-
-/// Files on a volume.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct VolumeSource {
-    /// A claim in this namespace.
-    #[schemars(length(max = 253), pattern("^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"))]
-    pub claim_name: String,
-    /// A file, or a folder of files, from the root of the volume.
-    #[schemars(length(min = 1, max = 1024))]
-    pub path: String,
-}
-
-impl VolumeSource {
-    /// Where `path` is when the volume is at `root`. None if it would leave the volume.
-    pub fn path_under(&self, root: &Path) -> Option<PathBuf> {
-        Path::new(&self.path).components().try_fold(root.to_owned(), |path, component| match component {
-            Component::Normal(name) => Some(path.join(name)),
-            Component::RootDir | Component::CurDir => Some(path),
-            Component::ParentDir | Component::Prefix(_) => None,
-        })
-    }
 }
 
 /// A data owner's ceiling. A query that asks for more is refused here, whoever applied it.

@@ -1,7 +1,7 @@
 //! The API types of Conclave's custom resources.
 //!
-//! `query` and `status` are a ConclaveQuery, and `binding` and `csv` are a PartyBinding. `policy` holds a query against
-//! a binding's `allow`. `file` reads either kind from YAML, and `manifest` writes the CRDs that the chart installs.
+//! `query` and `status` are a ConclaveQuery, and `binding`, `places` and `csv` are a PartyBinding. `policy` holds a query
+//! against a binding's `allow`. `file` reads either kind from YAML, and `manifest` writes the chart's CRDs.
 //!
 //! The doc comments on fields are what `kubectl explain` prints.
 
@@ -11,14 +11,19 @@ mod binding;
 mod csv;
 mod file;
 mod manifest;
+mod places;
 mod policy;
 mod query;
 mod status;
 
-pub use binding::{Allow, BindingSpec, BindingStatus, BoundTable, Local, PartyBinding, Remote, Source, VolumeSource};
+pub use binding::{Allow, BindingSpec, BindingStatus, BoundTable, Local, PartyBinding, Remote};
 pub use csv::{CsvOptions, DateOrder, DecimalMark, RowRule};
 pub use file::{FileError, from_yaml};
 pub use manifest::chart_template;
+pub use places::{
+    Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource, VolumeSource,
+    WorkloadIdentity,
+};
 pub use policy::{Ask, Refusal, authorize};
 pub use query::{ColumnSpec, ConclaveQuery, OutputSpec, QuerySpec, RunSpec, TableSpec};
 pub use status::{

@@ -51,7 +51,14 @@ fn query_rules() -> Vec<Rule> {
     rules
 }
 
+fn one_of(at: &str, fields: &[&str]) -> Rule {
+    let present: Vec<_> = fields.iter().map(|field| format!("(has(self.{field}) ? 1 : 0)")).collect();
+    rule(at, &format!("{} == 1", present.join(" + ")), &format!("set exactly one of {}", fields.join(", ")))
+}
+
 fn binding_rules() -> Vec<Rule> {
+    let source = format!("{SPEC}/properties/local/properties/tables/items/properties/source");
+    let results = format!("{SPEC}/properties/local/properties/results");
     vec![
         rule(
             "",
@@ -59,6 +66,11 @@ fn binding_rules() -> Vec<Rule> {
             "a party's name has at most 63 lower-case letters, digits and inner hyphens",
         ),
         rule(SPEC, "has(self.local) != has(self.remote)", "set exactly one of local and remote"),
+        one_of(&source, &["volume", "s3", "postgres", "spark"]),
+        one_of(&format!("{source}/properties/s3"), &["secretName", "workloadIdentity"]),
+        one_of(&format!("{source}/properties/spark"), &["table", "path"]),
+        one_of(&results, &["volume", "s3"]),
+        one_of(&format!("{results}/properties/s3"), &["secretName", "workloadIdentity"]),
     ]
 }
 

@@ -54,7 +54,7 @@ impl Case {
             reveal_sizes: spec.reveal_sizes.iter().any(|name| name == party),
             ..Allow::default()
         };
-        let source = Source { volume: VolumeSource { claim_name: CLAIM.to_owned(), path } };
+        let source = Source { volume: Some(VolumeSource { claim_name: CLAIM.to_owned(), path }), ..Source::default() };
         Ok(BoundTable { name: table.name.clone(), source, csv: None, allow })
     }
 
@@ -67,7 +67,7 @@ impl Case {
 }
 
 pub fn local_binding(party: &str, tables: Vec<BoundTable>) -> PartyBinding {
-    PartyBinding::new(party, BindingSpec { local: Some(Local { tables, identity_secret: None }), remote: None })
+    PartyBinding::new(party, BindingSpec { local: Some(Local { tables, ..Local::default() }), remote: None })
 }
 
 fn rows(csv: &str) -> (Option<&str>, Vec<&str>) {

@@ -1,11 +1,16 @@
 //! The contract between whoever launches a stage (the operator, or `conclave run`) and the process that runs it.
 //!
 //! `stage` is what the process is told and `report` is what it answers, both as JSON files. `store` is the protocol
-//! of a cluster's results store, and its client.
+//! of a cluster's results store, and its client. `places` are a job's sources and targets, and `bind` finds them in a
+//! PartyBinding.
 
+mod bind;
+mod places;
 mod report;
 mod stage;
 pub mod store;
 
+pub use bind::{BindError, Binder};
+pub use places::{Bucket, ResultTarget, SecretFolder, SparkCluster, SparkTable, TableSource};
 pub use report::{Failure, FailureKind, StageReport, Stats};
-pub use stage::{Network, Peer, ResultTarget, StageJob, TableSource};
+pub use stage::{Network, Peer, StageJob};

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use conclave_crds::{CsvOptions, QuerySpec};
+use conclave_crds::QuerySpec;
 use serde::{Deserialize, Serialize};
 
-use crate::store::Upload;
+use crate::{ResultTarget, TableSource};
 
 /// The file that `conclave stage --job` reads. It holds no key, only paths to keys.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -28,29 +28,10 @@ pub struct StageJob {
     pub run_folder: PathBuf,
     /// By table. Only a Prepare stage has any.
     pub sources: BTreeMap<String, TableSource>,
-    /// Only a Deliver stage has this.
-    pub results: Option<ResultTarget>,
+    /// Only a Deliver stage has any.
+    pub results: Vec<ResultTarget>,
     /// Only a Compute stage has this.
     pub network: Option<Network>,
-}
-
-/// Where a party's part of a table is.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct TableSource {
-    /// A file, or a folder of files.
-    pub path: PathBuf,
-    pub csv: CsvOptions,
-}
-
-/// Where a recipient's results go, as one CSV file for each output.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub enum ResultTarget {
-    /// Write `<output>.csv` in this folder.
-    Folder(PathBuf),
-    /// Write the files in the run's folder, then call [`Upload::send`].
-    Store(Upload),
 }
 
 /// How an MPC node reaches and recognises the others.

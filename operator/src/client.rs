@@ -73,6 +73,9 @@ impl Party {
         if let Some(stored) = runs.into_iter().find(|run| Some(&run.digest) == status.plan_digest.as_ref()) {
             return Ok(stored);
         }
+        if let Some(places) = status.results.into_iter().map(|result| result.location).reduce(|a, b| a + ", " + &b) {
+            bail!("the results of {name} are not in the results store; they were written to {places}");
+        }
         if !query.spec.outputs.iter().any(|output| output.to.contains(&party)) {
             bail!("there is no result here: {party} is not a recipient of {name}");
         }

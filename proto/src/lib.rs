@@ -1,10 +1,16 @@
 //! The gRPC services between parties, generated from the `.proto` files beside this crate's manifest.
 //!
-//! [`node`] is the link between MPC nodes, and [`control`] the one between operators.
+//! [`node`] is the link between MPC nodes, and [`control`] the one between operators. [`spark`] is what a stage uses
+//! of Spark Connect.
 
 /// The link between two parties' operators.
 pub mod control {
     tonic::include_proto!("conclave.control.v1");
+}
+
+/// The link from a stage to its own party's Spark.
+pub mod spark {
+    tonic::include_proto!("spark.connect");
 }
 
 /// The link between two parties' MPC nodes.

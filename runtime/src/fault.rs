@@ -62,7 +62,10 @@ impl Fault {
             } else if let Some(ArrowError::ArithmeticOverflow(_)) = cause.downcast_ref() {
                 Some((FailureKind::CheckFailed, "a value outgrew its type"))
             } else if let Some(DataFusionError::ResourcesExhausted(_)) = cause.downcast_ref() {
-                Some((FailureKind::Internal, "a local stage ran out of memory or disk"))
+                Some((
+                    FailureKind::Internal,
+                    "a local stage ran out of memory or disk; give it more in `run.resources`",
+                ))
             } else {
                 None
             }

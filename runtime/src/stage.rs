@@ -7,12 +7,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use conclave_compiler::{CompileError, Options, Plan, Role, STACK_BYTES, Stage, compile};
+use conclave_crds::ResultFormat;
 use conclave_job::{FailureKind, Network, ResultTarget, StageJob, Stats, TableSource};
 use conclave_transport::{ConnectError, KeyError, Mesh, NodeKey, Peer};
 
 use crate::engine::{self, Output, Tables};
 use crate::results::{self, Drafts};
-use crate::{Fault, source};
+use crate::source::Servers;
+use crate::{Fault, s3, spark};
 
 /// Runs `job`, and adds its traffic to `stats` whether or not it succeeds. A Compute stage takes calls on `listener`,
 /// or else binds the job's address.
@@ -25,8 +27,11 @@ pub fn run(job: &StageJob, listener: Option<TcpListener>, stats: &mut Stats) -> 
     fs::create_dir_all(&job.run_folder)?;
     match stage.role {
         Role::Prepare => {
-            let tables = open_tables(&plan, &job.party, &job.sources)?;
-            block_on(engine::prepare(&plan, &job.party, &tables, &job.run_folder))
+            let tables = open_tables(&plan, &job.party, &job.sources);
+            let outcome =
+                tables.and_then(|tables| block_on(engine::prepare(&plan, &job.party, &tables, &job.run_folder)));
+            drop(spark::release_all());
+            outcome
         }
         Role::Compute => compute(job, &plan, stage, listener, stats),
         Role::Deliver => block_on(deliver(job, &plan)),
@@ -35,23 +40,24 @@ pub fn run(job: &StageJob, listener: Option<TcpListener>, stats: &mut Stats) -> 
 
 /// Opens the tables that `party` reads in `plan`.
 pub fn open_tables(plan: &Plan, party: &str, sources: &BTreeMap<String, TableSource>) -> Result<Tables, Fault> {
-    let mut tables = Tables::new();
+    let (mut tables, mut servers) = (Tables::new(), Servers::default());
     for (table, columns) in plan.reads(party) {
         let source = sources.get(&table.name).ok_or_else(|| lacks("a table's source"))?;
-        tables.insert(table.name.clone(), source::open(table, &columns, source)?);
+        tables.insert(table.name.clone(), servers.open(table, &columns, source)?);
     }
     Ok(tables)
 }
 
-/// Writes each of `outputs` as `<output>.csv` in `folder`, and gives their names and paths.
+/// Writes each of `outputs` as a file in `folder`, and gives their names and paths.
 pub fn write_outputs<'a>(
     folder: &Path,
+    format: ResultFormat,
     outputs: impl IntoIterator<Item = &'a Output>,
 ) -> Result<Vec<(String, PathBuf)>, Fault> {
     let (mut drafts, mut files) = (Drafts::default(), Vec::new());
     for output in outputs {
-        let path = results::path(folder, &output.name)?;
-        drafts.write(&path, |file| results::write(&output.rows, file))?;
+        let path = results::path(folder, &output.name, format)?;
+        drafts.write(&path, |file| results::write_as(format, &output.rows, file))?;
         files.push((output.name.clone(), path));
     }
     drafts.publish()?;
@@ -109,16 +115,26 @@ fn peer(network: &Network, party: &str) -> Result<Peer, Fault> {
 }
 
 async fn deliver(job: &StageJob, plan: &Plan) -> Result<(), Fault> {
-    let target = job.results.as_ref().ok_or_else(|| lacks("a place for results"))?;
+    if job.results.is_empty() {
+        return Err(lacks("a place for results"));
+    }
     let outputs = engine::deliver(plan, &job.party, &job.run_folder).await?;
-    match target {
-        ResultTarget::Folder(folder) => write_outputs(folder, &outputs).map(drop),
-        ResultTarget::Store(upload) => {
-            let files = write_outputs(&job.run_folder.join("upload"), &outputs)?;
-            let failed = Fault::new(FailureKind::StorageFailed, "the results could not be stored");
-            upload.send(&files).await.map_err(|error| failed.with_detail(error))
+    let drafted = |format| write_outputs(&job.run_folder.join("upload"), format, &outputs);
+    let failed = || Fault::new(FailureKind::StorageFailed, "the results could not be stored");
+    for target in &job.results {
+        match target {
+            ResultTarget::Folder { path, format } => write_outputs(path, *format, &outputs).map(drop)?,
+            ResultTarget::S3 { bucket, format } => {
+                let files = drafted(*format)?.into_iter().map(|(_, path)| path).collect();
+                let sent = s3::Place::new(bucket).and_then(|place| place.upload(files));
+                sent.map_err(|error| failed().with_detail(format_args!("{}: {error}", s3::url(bucket).display())))?;
+            }
+            ResultTarget::Store(upload) => {
+                upload.send(&drafted(ResultFormat::Csv)?).await.map_err(|error| failed().with_detail(error))?;
+            }
         }
     }
+    Ok(())
 }
 
 /// After a failure, what is still being read is not waited for.

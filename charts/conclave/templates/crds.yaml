@@ -736,12 +736,134 @@ spec:
                 description: This party's own tables, and what may be done with them.
                 nullable: true
                 properties:
+                  engine:
+                    description: >-
+                      This party's own Spark cluster. It is no part of a plan, and other parties do
+                      not learn of it.
+                    nullable: true
+                    properties:
+                      spark:
+                        description: The cluster that works on the tables with a `spark` source.
+                        properties:
+                          caBundle:
+                            description: "The PEM certificates of the authorities that may vouch for the server. Default: the public ones."
+                            nullable: true
+                            type: string
+                          endpoint:
+                            description: As http://host:15002, or https://host:port for TLS.
+                            maxLength: 1024
+                            pattern: ^https?://[^@ ]+$
+                            type: string
+                          secretName:
+                            description: A Secret whose `token` is sent as a bearer token.
+                            maxLength: 253
+                            nullable: true
+                            pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            type: string
+                        required:
+                        - endpoint
+                        type: object
+                    required:
+                    - spark
+                    type: object
                   identitySecret:
                     description: "The Secret with this party's tls.crt, tls.key and ca.crt, made if it is missing. Default: conclave-identity."
                     maxLength: 253
                     nullable: true
                     pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
                     type: string
+                  results:
+                    description: "Where this party's results go. Default: the chart's results store, from which `conclave result` reads."
+                    nullable: true
+                    properties:
+                      format:
+                        description: "Default: csv."
+                        enum:
+                        - csv
+                        - parquet
+                        - spreadsheet
+                        - null
+                        nullable: true
+                        type: string
+                      s3:
+                        description: A folder in a bucket.
+                        nullable: true
+                        properties:
+                          bucket:
+                            description: The bucket's name.
+                            maxLength: 255
+                            pattern: ^[A-Za-z0-9][A-Za-z0-9._-]*$
+                            type: string
+                          caBundle:
+                            description: "The PEM certificates of the authorities that may vouch for the store. Default: the public ones."
+                            nullable: true
+                            type: string
+                          endpoint:
+                            description: "The store's URL, without the bucket. Default: Amazon's, for the region."
+                            maxLength: 1024
+                            nullable: true
+                            pattern: ^https?://[^@ ]+$
+                            type: string
+                          path:
+                            description: "An object's key, or a folder of objects. Default: the whole bucket."
+                            maxLength: 1024
+                            type: string
+                          region:
+                            description: "Default: us-east-1."
+                            maxLength: 63
+                            nullable: true
+                            pattern: ^[A-Za-z0-9_-]+$
+                            type: string
+                          secretName:
+                            description: >-
+                              A Secret with AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if need be,
+                              AWS_SESSION_TOKEN.
+                            maxLength: 253
+                            nullable: true
+                            pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            type: string
+                          workloadIdentity:
+                            description: Use the credentials that the platform gives the pod.
+                            nullable: true
+                            properties:
+                              serviceAccountName:
+                                description: >-
+                                  The ServiceAccount that the pod runs as. Its token for Kubernetes itself is not
+                                  mounted.
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                type: string
+                            required:
+                            - serviceAccountName
+                            type: object
+                        required:
+                        - bucket
+                        type: object
+                        x-kubernetes-validations:
+                        - message: set exactly one of secretName, workloadIdentity
+                          rule: "(has(self.secretName) ? 1 : 0) + (has(self.workloadIdentity) ? 1 : 0) == 1"
+                      volume:
+                        description: A folder on a PersistentVolumeClaim.
+                        nullable: true
+                        properties:
+                          claimName:
+                            description: A claim in this namespace.
+                            maxLength: 253
+                            pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                            type: string
+                          path:
+                            description: A file, or a folder of files, from the root of the volume.
+                            maxLength: 1024
+                            minLength: 1
+                            type: string
+                        required:
+                        - claimName
+                        - path
+                        type: object
+                    type: object
+                    x-kubernetes-validations:
+                    - message: set exactly one of volume, s3
+                      rule: "(has(self.volume) ? 1 : 0) + (has(self.s3) ? 1 : 0) == 1"
                   tables:
                     description: The tables that this party offers to queries.
                     items:
@@ -864,8 +986,139 @@ spec:
                         source:
                           description: Where its rows are.
                           properties:
+                            postgres:
+                              description: A table or view in PostgreSQL.
+                              nullable: true
+                              properties:
+                                caBundle:
+                                  description: "The PEM certificates of the authorities that may vouch for the server. Default: the public ones."
+                                  nullable: true
+                                  type: string
+                                database:
+                                  description: The database's name.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                                host:
+                                  description: The server's name or address.
+                                  maxLength: 253
+                                  pattern: ^[A-Za-z0-9._:-]+$
+                                  type: string
+                                port:
+                                  description: "Default: 5432."
+                                  format: uint16
+                                  maximum: 65535.0
+                                  minimum: 0.0
+                                  nullable: true
+                                  type: integer
+                                schema:
+                                  description: "Default: the first on the user's search path that has the table."
+                                  maxLength: 63
+                                  minLength: 1
+                                  nullable: true
+                                  type: string
+                                secretName:
+                                  description: A Secret with `username` and `password`.
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                  type: string
+                                table:
+                                  description: The table's or view's name, in its exact case and without quotes.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                                tls:
+                                  description: "Whether to use TLS, and check the server's certificate and name. Default: true."
+                                  nullable: true
+                                  type: boolean
+                              required:
+                              - database
+                              - host
+                              - secretName
+                              - table
+                              type: object
+                            s3:
+                              description: CSV or Parquet objects in a bucket.
+                              nullable: true
+                              properties:
+                                bucket:
+                                  description: The bucket's name.
+                                  maxLength: 255
+                                  pattern: ^[A-Za-z0-9][A-Za-z0-9._-]*$
+                                  type: string
+                                caBundle:
+                                  description: "The PEM certificates of the authorities that may vouch for the store. Default: the public ones."
+                                  nullable: true
+                                  type: string
+                                endpoint:
+                                  description: "The store's URL, without the bucket. Default: Amazon's, for the region."
+                                  maxLength: 1024
+                                  nullable: true
+                                  pattern: ^https?://[^@ ]+$
+                                  type: string
+                                path:
+                                  description: "An object's key, or a folder of objects. Default: the whole bucket."
+                                  maxLength: 1024
+                                  type: string
+                                region:
+                                  description: "Default: us-east-1."
+                                  maxLength: 63
+                                  nullable: true
+                                  pattern: ^[A-Za-z0-9_-]+$
+                                  type: string
+                                secretName:
+                                  description: >-
+                                    A Secret with AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and, if need be,
+                                    AWS_SESSION_TOKEN.
+                                  maxLength: 253
+                                  nullable: true
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                  type: string
+                                workloadIdentity:
+                                  description: Use the credentials that the platform gives the pod.
+                                  nullable: true
+                                  properties:
+                                    serviceAccountName:
+                                      description: >-
+                                        The ServiceAccount that the pod runs as. Its token for Kubernetes itself is not
+                                        mounted.
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                      type: string
+                                  required:
+                                  - serviceAccountName
+                                  type: object
+                              required:
+                              - bucket
+                              type: object
+                              x-kubernetes-validations:
+                              - message: set exactly one of secretName, workloadIdentity
+                                rule: "(has(self.secretName) ? 1 : 0) + (has(self.workloadIdentity) ? 1 : 0) == 1"
+                            spark:
+                              description: A table that the cluster of `engine.spark` can read.
+                              nullable: true
+                              properties:
+                                path:
+                                  description: A Parquet file or folder that Spark's workers can read.
+                                  maxLength: 1024
+                                  minLength: 1
+                                  nullable: true
+                                  type: string
+                                table:
+                                  description: >-
+                                    A table or view in Spark's catalogue, as `name`, `database.name` or
+                                    `catalogue.database.name`.
+                                  maxLength: 1024
+                                  minLength: 1
+                                  nullable: true
+                                  type: string
+                              type: object
+                              x-kubernetes-validations:
+                              - message: set exactly one of table, path
+                                rule: "(has(self.table) ? 1 : 0) + (has(self.path) ? 1 : 0) == 1"
                             volume:
                               description: CSV or Parquet files on a PersistentVolumeClaim, which is mounted read-only.
+                              nullable: true
                               properties:
                                 claimName:
                                   description: A claim in this namespace.
@@ -881,13 +1134,15 @@ spec:
                               - claimName
                               - path
                               type: object
-                          required:
-                          - volume
                           type: object
+                          x-kubernetes-validations:
+                          - message: set exactly one of volume, s3, postgres, spark
+                            rule: "(has(self.volume) ? 1 : 0) + (has(self.s3) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.spark) ? 1 : 0) == 1"
                       required:
                       - name
                       - source
                       type: object
+                    maxItems: 4096
                     type: array
                     x-kubernetes-list-map-keys:
                     - name

@@ -5,36 +5,44 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use conclave_crds::{Ask, Local, PartyBinding, authorize, from_yaml};
-use conclave_job::TableSource;
+use conclave_job::{Binder, ResultTarget, TableSource};
 use conclave_runtime::source::is_data_suffix;
 
 use crate::exit::Stop;
 use crate::query::{Query, read_text, wrong_file};
 
-/// By party, then by table.
-pub type Sources = BTreeMap<String, BTreeMap<String, TableSource>>;
+/// What one party reads, and where its binding sends its results.
+#[derive(Default)]
+pub struct Places {
+    /// By table.
+    pub sources: BTreeMap<String, TableSource>,
+    pub results: Option<ResultTarget>,
+}
+
+/// By party.
+pub type Parties = BTreeMap<String, Places>;
 
 /// The source of every table that the plan reads, once every party has allowed the query.
-pub fn find(query: &Query, data: &Path) -> Result<Sources, Stop> {
+pub fn find(query: &Query, data: &Path) -> Result<Parties, Stop> {
     let parties = &query.spec.parties;
     let bindings = parties.iter().map(|party| binding(query, party, &data.join(party)));
-    let mut sources = Sources::new();
+    let mut all = Parties::new();
     for (party, local) in parties.iter().zip(bindings.collect::<Result<Vec<_>, _>>()?) {
-        let (folder, tables) = (data.join(party), sources.entry(party.clone()).or_default());
+        let (folder, places, local) =
+            (data.join(party), all.entry(party.clone()).or_default(), local.unwrap_or_default());
+        let (mut binder, wrong) = (Binder::in_folder(&folder), |error| wrong_file(&folder.join("party.yaml"), error));
         for (table, _) in query.plan.reads(party) {
-            let source = match local.as_ref().and_then(|local| local.table(&table.name)) {
-                Some(bound) => {
-                    let outside = || format!("the path of table `{}` leaves the party's folder", table.name);
-                    let path = bound.source.volume.path_under(&folder);
-                    let path = path.ok_or_else(|| wrong_file(&folder.join("party.yaml"), outside()))?;
-                    TableSource { path, csv: bound.csv.clone().unwrap_or_default() }
-                }
-                None => TableSource { path: by_name(party, &folder, &table.name)?, csv: Default::default() },
+            let source = match local.table(&table.name) {
+                Some(bound) => binder.source(&local, bound).map_err(wrong)?,
+                None => TableSource::files(by_name(party, &folder, &table.name)?),
             };
-            tables.insert(table.name.clone(), source);
+            places.sources.insert(table.name.clone(), source);
         }
+        let digest = &query.plan.outline().digest;
+        let results = local.results.map(|results| Binder::in_folder(&folder).results(&results, &query.name, digest));
+        places.results = results.transpose().map_err(wrong)?;
     }
-    Ok(sources)
+    Ok(all)
 }
 
 /// The party's own binding, if it has one. It is an error if that does not allow the query.

@@ -7,23 +7,32 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use conclave_compiler::{Role, Stage};
+use conclave_crds::ResultFormat;
 use conclave_job::{Network, Peer, ResultTarget, StageJob};
 use conclave_transport::NodeKey;
 use tempfile::TempDir;
 
-use super::data::Sources;
+use super::data::Parties;
 use crate::query::Query;
 
 /// A private folder for all that a run writes on its way, removed when it is dropped.
-pub struct Scratch(TempDir);
+pub struct Scratch {
+    folder: TempDir,
+    /// That of the results in it.
+    pub format: ResultFormat,
+}
 
 impl Scratch {
-    pub fn new() -> io::Result<Self> {
-        tempfile::Builder::new().prefix("conclave-").permissions(Permissions::from_mode(0o700)).tempdir().map(Self)
+    pub fn new(format: ResultFormat) -> io::Result<Self> {
+        tempfile::Builder::new()
+            .prefix("conclave-")
+            .permissions(Permissions::from_mode(0o700))
+            .tempdir()
+            .map(|folder| Self { folder, format })
     }
 
     pub fn party(&self, party: &str) -> PathBuf {
-        self.0.path().join(party)
+        self.folder.path().join(party)
     }
 
     pub fn results(&self, party: &str) -> PathBuf {
@@ -39,7 +48,7 @@ pub struct Launch {
 }
 
 /// One launch for each of the stage's parties.
-pub fn of_stage(query: &Query, stage: &Stage, sources: &Sources, scratch: &Scratch) -> anyhow::Result<Vec<Launch>> {
+pub fn of_stage(query: &Query, stage: &Stage, parties: &Parties, scratch: &Scratch) -> anyhow::Result<Vec<Launch>> {
     let (mut launches, mut nodes) = (Vec::new(), Vec::new());
     for party in &stage.parties {
         let folder = scratch.party(party);
@@ -53,13 +62,16 @@ pub fn of_stage(query: &Query, stage: &Stage, sources: &Sources, scratch: &Scrat
             stage: stage.name.clone(),
             run_folder: folder.join("run"),
             sources: Default::default(),
-            results: None,
+            results: Vec::new(),
             network: None,
         };
         let mut listener = None;
         match stage.role {
-            Role::Prepare => job.sources = sources.get(party).cloned().unwrap_or_default(),
-            Role::Deliver => job.results = Some(ResultTarget::Folder(scratch.results(party))),
+            Role::Prepare => job.sources = parties[party].sources.clone(),
+            Role::Deliver => {
+                job.results.push(ResultTarget::Folder { path: scratch.results(party), format: scratch.format });
+                job.results.extend(parties[party].results.clone());
+            }
             Role::Compute => {
                 let (network, node) =
                     node(party, &folder, listener.insert(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?))?;

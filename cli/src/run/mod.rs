@@ -14,11 +14,12 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use conclave_compiler::Role;
-use conclave_runtime::{Fault, engine, stage};
+use conclave_crds::ResultFormat;
+use conclave_runtime::{Fault, engine, spark, stage};
 use nix::sys::signal::Signal;
 use tokio::signal::unix::{SignalKind, signal};
 
-use self::data::Sources;
+use self::data::Parties;
 use self::jobs::Scratch;
 use self::processes::Processes;
 use self::stats::RunStats;
@@ -36,6 +37,9 @@ pub struct Args {
     /// Write DIR/<recipient>/<output>.csv, and print no tables
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// How --out writes: csv, parquet, or spreadsheet for CSV in which no text is a formula [default: csv]
+    #[arg(long, requires = "out", value_parser = format)]
+    format: Option<ResultFormat>,
     /// Write the run's time, traffic and memory as JSON
     #[arg(long, value_name = "FILE")]
     stats: Option<PathBuf>,
@@ -44,21 +48,25 @@ pub struct Args {
     cleartext: bool,
 }
 
+fn format(name: &str) -> serde_json::Result<ResultFormat> {
+    serde_json::from_value(name.into())
+}
+
 pub async fn run(args: Args) -> Result<(), Stop> {
     let mut stats = RunStats::start();
     let query = args.query.compile()?;
     outputs::check_targets(args.out.as_deref(), args.stats.as_deref())?;
     let data = args.data.clone().unwrap_or_else(|| args.query.path.with_file_name("data"));
-    let sources = data::find(&query, &data)?;
+    let parties = data::find(&query, &data)?;
 
     let interruption = interruption()?;
-    let scratch = Scratch::new().context("cannot make a temporary folder")?;
+    let scratch = Scratch::new(args.format.unwrap_or_default()).context("cannot make a temporary folder")?;
     let mut processes = Processes::default();
     let work = async {
         if args.cleartext {
-            pooled(&query, &sources, &scratch).await?;
+            pooled(&query, &parties, &scratch).await?;
         } else {
-            secure(&query, &sources, &scratch, &mut processes, &mut stats).await?;
+            secure(&query, &parties, &scratch, &mut processes, &mut stats).await?;
         }
         let stats = args.stats.as_deref().map(|path| (path, stats.finish(&query.spec.parties)));
         outputs::save(&query, &scratch, args.out.as_deref(), stats)?;
@@ -73,13 +81,14 @@ pub async fn run(args: Args) -> Result<(), Stop> {
         outcome = work => outcome,
     };
     processes.end().await;
+    drop(spark::release_all());
     outcome
 }
 
 /// Runs the stages of each role side by side, so that a party has one process at a time.
 async fn secure(
     query: &Query,
-    sources: &Sources,
+    parties: &Parties,
     scratch: &Scratch,
     processes: &mut Processes,
     stats: &mut RunStats,
@@ -88,7 +97,7 @@ async fn secure(
         let stages: Vec<_> = query.plan.outline().stages.iter().filter(|stage| stage.role == role).collect();
         for stage in &stages {
             print::note(format_args!("running {} at {}", stage.name, stage.parties.join(", ")));
-            for launch in jobs::of_stage(query, stage, sources, scratch)? {
+            for launch in jobs::of_stage(query, stage, parties, scratch)? {
                 processes.start(launch, scratch).context("cannot start a party's process")?;
             }
         }
@@ -98,17 +107,17 @@ async fn secure(
     Ok(())
 }
 
-async fn pooled(query: &Query, sources: &Sources, scratch: &Scratch) -> Result<(), Stop> {
+async fn pooled(query: &Query, parties: &Parties, scratch: &Scratch) -> Result<(), Stop> {
     let private = |fault: Fault| Stop::failed(fault.private());
     let mut tables = BTreeMap::new();
-    for (party, sources) in sources {
-        tables.insert(party.clone(), stage::open_tables(&query.plan, party, sources).map_err(private)?);
+    for (party, places) in parties {
+        tables.insert(party.clone(), stage::open_tables(&query.plan, party, &places.sources).map_err(private)?);
     }
     let results = engine::pooled(&query.plan, &tables).await.map_err(private)?;
     for output in &query.spec.outputs {
         for recipient in &output.to {
             let result = results.iter().filter(|result| result.name == output.name);
-            stage::write_outputs(&scratch.results(recipient), result).map_err(private)?;
+            stage::write_outputs(&scratch.results(recipient), scratch.format, result).map_err(private)?;
         }
     }
     Ok(())

@@ -43,8 +43,8 @@ pub fn save(
     if let Some(out) = out {
         for output in &query.spec.outputs {
             for recipient in &output.to {
-                let mut result = File::open(results::path(&scratch.results(recipient), &output.name)?)?;
-                let path = results::path(&out.join(recipient), &output.name)?;
+                let mut result = File::open(results::path(&scratch.results(recipient), &output.name, scratch.format)?)?;
+                let path = results::path(&out.join(recipient), &output.name, scratch.format)?;
                 drafts.write(&path, |file| io::copy(&mut result, file).map(drop)).with_context(|| unwritable(&path))?;
             }
         }
@@ -66,7 +66,7 @@ pub async fn print(query: &Query, scratch: &Scratch) -> anyhow::Result<()> {
     for output in &query.spec.outputs {
         let recipient = output.to.first().context("an output has no recipient")?;
         let title = format!("{} (to {})", output.name, output.to.join(", "));
-        files.push((title, fs::read(results::path(&scratch.results(recipient), &output.name)?)?));
+        files.push((title, fs::read(results::path(&scratch.results(recipient), &output.name, scratch.format)?)?));
     }
     let print_all = move || {
         let tables = files.iter().map(|(title, csv)| Ok(format!("{title}\n{}", print::table(csv)?)));

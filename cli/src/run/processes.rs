@@ -10,6 +10,9 @@ use std::{env, io};
 use conclave_job::{FailureKind, StageReport, Stats};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use tokio::io::AsyncReadExt;
 use tokio::process::{Child, Command};
 use tokio::time::timeout;
 
@@ -19,6 +22,8 @@ use crate::print;
 
 /// A lost link is the echo of another party's failure. That party has this long to report the cause.
 const ECHO: Duration = Duration::from_secs(5);
+/// How long a stage has to cancel its jobs on Spark.
+const GRACE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 pub struct Processes(Vec<Process>);
@@ -29,7 +34,6 @@ struct Process {
     stage: String,
     started: Instant,
     report: PathBuf,
-    log: PathBuf,
 }
 
 /// A process that succeeded.
@@ -48,7 +52,7 @@ struct Failed {
 impl Processes {
     pub fn start(&mut self, Launch { job, listener }: Launch, scratch: &Scratch) -> io::Result<()> {
         let folder = scratch.party(&job.party);
-        let [job_file, report, log] = ["job.json", "report.json", "log"].map(|name| folder.join(name));
+        let [job_file, report] = ["job.json", "report.json"].map(|name| folder.join(name));
         fs::write(&job_file, serde_json::to_vec(&job)?)?;
         File::create(&report)?;
         let child = Command::new(env::current_exe()?)
@@ -58,10 +62,11 @@ impl Processes {
             .env("TMPDIR", &folder)
             .stdin(listener.map_or_else(Stdio::null, |listener| OwnedFd::from(listener).into()))
             .stdout(Stdio::null())
-            .stderr(File::create(&log)?)
+            // Not a file, as what it has to say may be that the disk is full.
+            .stderr(Stdio::piped())
             .kill_on_drop(true)
             .spawn()?;
-        self.0.push(Process { child, party: job.party, stage: job.stage, started: Instant::now(), report, log });
+        self.0.push(Process { child, party: job.party, stage: job.stage, started: Instant::now(), report });
         Ok(())
     }
 
@@ -89,10 +94,14 @@ impl Processes {
         Ok(ended)
     }
 
-    /// Kills those that are still running, and waits until they are gone.
+    /// Ends those that are still running, and waits until they are gone.
     pub async fn end(mut self) {
+        // These calls fail only for a process that has ended.
+        for id in self.0.iter().filter_map(|process| process.child.id()) {
+            let _ = kill(Pid::from_raw(id.cast_signed()), Signal::SIGTERM);
+        }
         for process in &mut self.0 {
-            // This fails only for a process that has ended.
+            let _ = timeout(GRACE, process.child.wait()).await;
             let _ = process.child.kill().await;
         }
     }
@@ -100,9 +109,14 @@ impl Processes {
 
 impl Process {
     async fn wait(&mut self) -> Result<Ended, Failed> {
+        let mut log = Vec::new();
+        if let Some(stderr) = &mut self.child.stderr {
+            // Whatever it has said so far still helps.
+            let _ = stderr.read_to_end(&mut log).await;
+        }
         let status = self.child.wait().await;
         let report = fs::read(&self.report).ok().and_then(|json| serde_json::from_slice::<StageReport>(&json).ok());
-        let log = String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).trim_end().to_owned();
+        let log = String::from_utf8_lossy(&log).trim_end().to_owned();
         let (party, stage) = (self.party.clone(), self.stage.clone());
         match report {
             Some(StageReport { failure: None, stats }) if status.as_ref().is_ok_and(ExitStatus::success) => {

@@ -17,8 +17,8 @@ fn first_job(case: &Case, path: &str) -> StageJob {
         party: text(&outline["stages"][0]["parties"][0]),
         stage: text(&outline["stages"][0]["name"]),
         run_folder: case.path("run"),
-        sources: [("trips".into(), TableSource { path: case.path(path), csv: Default::default() })].into(),
-        results: None,
+        sources: [("trips".into(), TableSource::files(case.path(path)))].into(),
+        results: Vec::new(),
         network: None,
     }
 }

@@ -114,6 +114,11 @@ impl Rel {
         Self(Arc::new(Node { operator, tactic: Tactic::default(), inputs, free, fields, keys, depth }))
     }
 
+    /// The same operator, with the columns that nothing reads.
+    pub fn with_all_columns(&self) -> Self {
+        Self::new(self.operator().clone(), self.inputs().to_vec())
+    }
+
     pub fn operator(&self) -> &Operator {
         &self.0.operator
     }

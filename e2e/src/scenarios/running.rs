@@ -75,7 +75,12 @@ pub fn missing_file(world: &World) -> Result<()> {
         println!("        {:.1?} until every party had failed", start.elapsed());
         world.each(check).map(drop)
     };
-    with_tables(world, owner, |table| table.source.volume.path = PATH.to_owned(), test)
+    with_tables(
+        world,
+        owner,
+        |table| table.source.volume.iter_mut().for_each(|volume| volume.path = PATH.to_owned()),
+        test,
+    )
 }
 
 /// Starts a run that gets no further than `slow`'s first pod, which asks for more than any node has.

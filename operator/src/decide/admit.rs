@@ -1,9 +1,8 @@
 //! What a party checks by itself, before any peer hears of a query: the plan, its bindings and its policy.
 
-use std::path::Path;
-
 use conclave_compiler::{Disclosure, Outline, Stage};
 use conclave_crds::{Ask, DisclosureStatus, Local, Refusal, StageStatus, authorize, condition, reason};
+use conclave_job::Binder;
 use serde::Serialize;
 
 use super::{Compiled, Draft, Stop};
@@ -84,10 +83,11 @@ impl<'a> Draft<'a> {
             Err(refusal) => return Some((reason::REFUSED, refusal.to_string())),
             Ok(()) => {}
         }
-        let mut sources = plan.reads.keys().filter_map(|table| local.table(table));
-        if let Some(table) = sources.find(|table| table.source.volume.path_under(Path::new("/")).is_none()) {
-            let message = format!("the path of table `{}` in the PartyBinding of {party} has a `..`", table.name);
-            return Some((reason::BINDING_MISSING, message));
+        let (mut binder, mut tables) = (Binder::in_pod(), plan.reads.keys().filter_map(|table| local.table(table)));
+        let wrong = tables.find_map(|table| binder.source(local, table).err());
+        let results = || Binder::in_pod().results(local.results.as_ref()?, facts.name(), digest).err();
+        if let Some(error) = wrong.or_else(results) {
+            return Some((reason::BINDING_MISSING, format!("in the PartyBinding of {party}, {error}")));
         }
 
         let is_bound = |peer: &str| facts.bindings.get(peer).is_some_and(|binding| binding.remote.is_some());

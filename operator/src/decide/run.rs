@@ -122,10 +122,14 @@ impl Draft<'_> {
             let state = if party == facts.party { self.own_state(run, Role::Deliver) } else { run.state(party, stage) };
             self.party(party).delivered |= state == Some(StageState::Succeeded);
         }
-        if self.party(facts.party).delivered {
+        if self.party(facts.party).delivered && self.status.results.is_empty() {
             let folder = format!("{}:{}/{}", facts.settings.results_claim, facts.name(), run.outline.digest);
             let outputs = facts.query.spec.outputs.iter().filter(|output| facts.is_among(&output.to));
-            let result = |name: &String| ResultStatus { name: name.clone(), location: format!("{folder}/{name}.csv") };
+            let location = |name: &str| match facts.local().and_then(|local| local.results.as_ref()) {
+                Some(results) => results.location(facts.name(), &run.outline.digest, name),
+                None => format!("{folder}/{name}.csv"),
+            };
+            let result = |name: &String| ResultStatus { name: name.clone(), location: location(name) };
             self.status.results = outputs.map(|output| result(&output.name)).collect();
         }
     }

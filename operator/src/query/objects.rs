@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use conclave_compiler::Role;
 use conclave_crds::Agreement;
 use conclave_job::store::Upload;
-use conclave_job::{Network, Peer, ResultTarget, StageJob, TableSource};
+use conclave_job::{Binder, Network, Peer, ResultTarget, StageJob, TableSource};
 use conclave_transport::NodeKey;
 use k8s_openapi::api::batch::v1::Job;
 use k8s_openapi::api::core::v1::{PersistentVolumeClaim, Secret, Service};
@@ -22,7 +22,6 @@ use crate::results::UploadKey;
 const RUN_FOLDER: &str = "/conclave/run";
 const JOB_FOLDER: &str = "/conclave/job";
 const KEY_FOLDER: &str = "/conclave/key";
-const SOURCES_FOLDER: &str = "/conclave/sources";
 const JOB_FILE: &str = "job.json";
 const TOKEN_FILE: &str = "token";
 const KEY_FILE: &str = "tls.key";
@@ -98,7 +97,7 @@ impl Objects<'_> {
         mounts.claim(RUN_FOLDER, &self.name("run"), false);
         mounts.add("/tmp", "emptyDir", json!({}), false);
 
-        let mut files = BTreeMap::new();
+        let (mut files, mut binder) = (BTreeMap::new(), Binder::in_pod());
         let mut job = StageJob {
             query: facts.name().to_owned(),
             spec: facts.query.spec.clone(),
@@ -108,18 +107,21 @@ impl Objects<'_> {
             stage: slot.stage.clone(),
             run_folder: RUN_FOLDER.into(),
             sources: BTreeMap::new(),
-            results: None,
+            results: Vec::new(),
             network: None,
         };
         match launch.role {
-            Role::Prepare => job.sources = self.sources(plan, &mut mounts)?,
+            Role::Prepare => job.sources = self.sources(plan, &mut binder)?,
             Role::Compute => {
                 mounts.secret(KEY_FOLDER, &self.key_name(slot));
                 job.network = Some(self.network(launch)?);
             }
+            Role::Deliver if let Some(results) = facts.local().and_then(|local| local.results.as_ref()) => {
+                job.results.push(binder.results(results, &job.query, &job.digest)?);
+            }
             Role::Deliver => {
                 files.insert(TOKEN_FILE, upload_key.token(&job.query, &job.digest));
-                job.results = Some(ResultTarget::Store(Upload {
+                job.results.push(ResultTarget::Store(Upload {
                     address: facts.settings.address(names::RESULTS_SERVICE, names::UPLOAD_PORT),
                     query: job.query.clone(),
                     digest: job.digest.clone(),
@@ -129,12 +131,21 @@ impl Objects<'_> {
         }
         files.insert(JOB_FILE, serde_json::to_string(&job)?);
 
+        for (claim, path) in &binder.claims {
+            mounts.claim(&path.to_string_lossy(), claim, launch.role == Role::Prepare);
+        }
+        binder.secrets.iter().for_each(|(secret, path)| mounts.secret(&path.to_string_lossy(), secret));
+        let mut pod = self.pod(mounts);
+        if let Some(account) = binder.service_account {
+            pod["serviceAccountName"] = account.into();
+        }
+
         let metadata = self.metadata(&name, Some(slot));
         let mut labels = metadata["labels"].clone();
         labels[label::JOB] = name.into();
         let template = json!({
             "metadata": {"labels": labels, "annotations": metadata["annotations"]},
-            "spec": self.pod(mounts),
+            "spec": pod,
         });
         // The operator does the retrying: an MPC node cannot start again without its peers.
         let spec = json!({"backoffLimit": 0, "podReplacementPolicy": "Failed", "template": template});
@@ -142,20 +153,12 @@ impl Objects<'_> {
         Ok((from_value(secret)?, from_value(json!({"metadata": metadata, "spec": spec}))?))
     }
 
-    fn sources(&self, plan: &Compiled, mounts: &mut Mounts) -> Result<BTreeMap<String, TableSource>> {
-        let (mut roots, mut sources) = (BTreeMap::new(), BTreeMap::new());
-        for name in plan.reads.keys() {
-            let table = self.facts.local().and_then(|local| local.table(name)).context("a table is not bound")?;
-            let volume = &table.source.volume;
-            let root = roots.entry(&volume.claim_name).or_insert_with(|| {
-                let root = format!("{SOURCES_FOLDER}/{}", volume.claim_name);
-                mounts.claim(&root, &volume.claim_name, true);
-                root
-            });
-            let path = volume.path_under(Path::new(root)).context("a table's path leaves its volume")?;
-            sources.insert(name.clone(), TableSource { path, csv: table.csv.clone().unwrap_or_default() });
-        }
-        Ok(sources)
+    fn sources(&self, plan: &Compiled, binder: &mut Binder) -> Result<BTreeMap<String, TableSource>> {
+        let bind = |name: &String| {
+            let local = self.facts.local().context("the party is not bound")?;
+            Ok((name.clone(), binder.source(local, local.table(name).context("a table is not bound")?)?))
+        };
+        plan.reads.keys().map(bind).collect()
     }
 
     fn network(&self, launch: &Launch) -> Result<Network> {

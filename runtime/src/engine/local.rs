@@ -99,7 +99,7 @@ pub async fn deliver(plan: &Plan, party: &str, run_dir: &Path) -> Result<Vec<Out
             .map(|(field, (present, values))| decode(&field.shape, present, values, &valid));
         let mut columns = columns.collect::<Result<Vec<_>>>()?;
         if let Some(open) = output.open() {
-            let mut clear = Clear::new();
+            let mut clear = Clear::new()?;
             clear.keep_columns(open, columns, valid.len())?;
             columns = whole_result(&clear, output).await?.columns().to_vec();
         }

@@ -24,6 +24,7 @@ use conclave_compiler::{Disclosure, DisclosureKind, Plan};
 use conclave_job::FailureKind;
 use datafusion::catalog::TableProvider;
 
+pub use self::clear::memory::MEMORY_LIMIT;
 pub use self::local::{deliver, pooled, prepare};
 pub use self::node::{compute, compute_and_record};
 pub use self::peers::Sight;

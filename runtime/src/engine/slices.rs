@@ -74,7 +74,7 @@ pub(super) fn cut_and_prepare(plan: &Plan, folder: Folder, peers: &mut Peers) ->
         .iter()
         .map(|(slice, rows)| (slice.clone(), rows.iter().map(|batch| batch.num_rows() as u64).sum()))
         .collect();
-    let mut clear = Clear::new();
+    let mut clear = Clear::new()?;
     cut.into_iter().try_for_each(|(slice, batches)| clear.keep(&slice, slice.input().fields(), batches))?;
     let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(STACK_BYTES).enable_all().build()?;
     let shares = plan.program().shares();

@@ -1,13 +1,15 @@
-//! Lists the files of a source: one file, or all below a folder.
+//! Lists the files of a source: one file, or all below a folder, on a volume or in a bucket.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use conclave_job::Bucket;
 use percent_encoding::percent_decode;
 
+use super::content::Content;
 use super::request::Request;
-use crate::Fault;
+use crate::{Fault, s3};
 
 /// How Hive and Spark write NULL in a folder's name.
 const NULL_FOLDER: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -26,18 +28,27 @@ pub(super) struct DataFile {
     /// The keys and values of the `key=value` folders between the source's root and the file.
     pub keys: Vec<String>,
     pub values: Vec<Option<String>>,
-    listed: Metadata,
+    listed: Listed,
+}
+
+enum Listed {
+    File(Metadata),
+    Object(s3::Object),
 }
 
 impl DataFile {
     /// Opens the file, if it is still what was listed: all scans of a stage must see the same rows.
-    pub fn open(&self) -> io::Result<File> {
+    pub fn open(&self) -> io::Result<Content> {
+        let listed = match &self.listed {
+            Listed::File(listed) => listed,
+            Listed::Object(object) => return Ok(object.clone().into()),
+        };
         let file = File::open(&self.path)?;
         let now = file.metadata()?;
-        if (now.len(), now.modified().ok()) != (self.listed.len(), self.listed.modified().ok()) {
+        if (now.len(), now.modified().ok()) != (listed.len(), listed.modified().ok()) {
             return Err(io::Error::other("the file changed while it was being read"));
         }
-        Ok(file)
+        Ok(Content::File(file))
     }
 }
 
@@ -61,15 +72,51 @@ pub(super) fn list(request: &Request, root: &Path) -> Result<Vec<DataFile>, Faul
     Ok(files)
 }
 
+/// The same for the objects at a place in S3.
+pub(super) fn list_bucket(request: &Request, bucket: &Bucket) -> Result<Vec<DataFile>, Fault> {
+    let root = s3::url(bucket);
+    let objects = s3::Place::new(bucket).and_then(|place| place.list());
+    let mut files = Vec::new();
+    for (parts, object) in objects.map_err(|error| request.unreadable(&root, error))? {
+        let path = parts.iter().fold(root.clone(), |path, part| path.join(part));
+        let file = || {
+            // Consoles and Hadoop mark a folder with an empty object.
+            let is_marker = object.size() == 0 && format(&path, false, || Ok(io::empty())).is_err();
+            if !parts.iter().try_fold(!is_marker, |wanted, part| io::Result::Ok(wanted && is_wanted(part)?))? {
+                return Ok(None);
+            }
+            let folders = parts.iter().rev().skip(1).rev().filter_map(|folder| pair(folder.as_ref()).transpose());
+            let (keys, values) = folders.collect::<io::Result<_>>()?;
+            let format = format(&path, parts.is_empty(), || Ok(Content::from(object.clone())))?;
+            io::Result::Ok(Some(DataFile { path: path.clone(), format, keys, values, listed: Listed::Object(object) }))
+        };
+        files.extend(file().map_err(|error| request.unreadable(&path, error))?);
+    }
+    if files.is_empty() {
+        return Err(request.unreadable(&root, "there is no such object, and no data file in such a folder"));
+    }
+    Ok(files)
+}
+
+/// Whether an entry of a folder is part of its table.
+fn is_wanted(name: &str) -> io::Result<bool> {
+    if TABLE_LOGS.contains(&name) {
+        let cause = "this is a Delta Lake or Hudi table, whose files also hold deleted rows; export it to Parquet";
+        return Err(io::Error::other(cause));
+    }
+    let hidden = name.starts_with('.') || name.starts_with("~$") || name.starts_with('_') && !name.contains('=');
+    Ok(!hidden && !["lost+found", "Thumbs.db", "desktop.ini"].contains(&name))
+}
+
 type Pair = (String, Option<String>);
 
 fn visit(request: &Request, path: &Path, pairs: &[Pair], root: bool, files: &mut Vec<DataFile>) -> Result<(), Fault> {
     let unreadable = |error: io::Error| request.unreadable(path, error);
     let listed = fs::metadata(path).map_err(unreadable)?;
     if listed.is_file() {
-        let format = format(path, root).map_err(unreadable)?;
+        let format = format(path, root, || File::open(path)).map_err(unreadable)?;
         let (keys, values) = pairs.iter().cloned().unzip();
-        files.push(DataFile { path: path.to_owned(), format, keys, values, listed });
+        files.push(DataFile { path: path.to_owned(), format, keys, values, listed: Listed::File(listed) });
         return Ok(());
     }
     if !listed.is_dir() {
@@ -83,13 +130,7 @@ fn visit(request: &Request, path: &Path, pairs: &[Pair], root: bool, files: &mut
     let mut names: Vec<_> = entries.map_err(unreadable)?;
     names.sort();
     for name in names {
-        let text = name.to_string_lossy();
-        if TABLE_LOGS.contains(&&*text) {
-            let cause = "this is a Delta Lake or Hudi table, whose files also hold deleted rows; export it to Parquet";
-            return Err(request.unreadable(path, cause));
-        }
-        let hidden = text.starts_with('.') || text.starts_with("~$") || text.starts_with('_') && !text.contains('=');
-        if !hidden && !["lost+found", "Thumbs.db", "desktop.ini"].contains(&&*text) {
+        if is_wanted(&name.to_string_lossy()).map_err(unreadable)? {
             visit(request, &path.join(&name), &pairs, false, files)?;
         }
     }
@@ -107,17 +148,18 @@ fn pair(folder: &Path) -> io::Result<Option<Pair>> {
 
 /// A file that was `named` as the source is CSV unless it is Parquet. In a folder, skipping an unknown file might drop
 /// rows and reading it might add some.
-fn format(path: &Path, named: bool) -> io::Result<Format> {
+fn format<R: Read>(path: &Path, named: bool, open: impl FnOnce() -> io::Result<R>) -> io::Result<Format> {
     let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    let mut magic = Vec::new();
-    File::open(path)?.take(5).read_to_end(&mut magic)?;
     let extension = without_compression(&name).rsplit_once('.').map(|(_, extension)| extension);
+    let mut magic = Vec::new();
+    if named || matches!(extension, None | Some("parq" | "pq")) {
+        open()?.take(5).read_to_end(&mut magic)?;
+    }
     // A header may start with `PAR1`, but goes on with text.
     let parquet = magic.starts_with(b"PAR1\x15");
     match extension {
         Some("parquet") => Ok(Format::Parquet),
-        None | Some("parq" | "pq") if parquet => Ok(Format::Parquet),
-        _ if named && parquet => Ok(Format::Parquet),
+        _ if parquet => Ok(Format::Parquet),
         Some("csv" | "tsv") => Ok(Format::Csv),
         _ if named => Ok(Format::Csv),
         _ => Err(io::Error::other(

@@ -1,14 +1,16 @@
 //! A party's part of a table, as a stream of rows that keep their declaration.
 //!
-//! `files` finds the files and `names` finds the columns in them. `csv` and `parquet` read one file each, and `text`
-//! turns spellings into values. Whatever the format, every value then passes `check`. `request` is what they all work
-//! from, and words their faults.
+//! `files` finds the files or objects, `content` gives their bytes, and `names` finds the columns in them. `csv` and
+//! `parquet` read one file each, `postgres` reads a table, and `text` turns spellings into values. Whatever the format,
+//! every value then passes `check`. `request` is what they all work from, and words their faults.
 
 mod check;
+mod content;
 mod csv;
 mod files;
 mod names;
 mod parquet;
+mod postgres;
 mod request;
 #[cfg(test)]
 mod tests;
@@ -16,12 +18,13 @@ mod text;
 
 use std::num::NonZero;
 use std::sync::Arc;
-use std::{fmt, thread};
+use std::{fmt, io, thread};
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use conclave_compiler::Table;
-use conclave_job::TableSource;
+use conclave_crds::{CsvOptions, PostgresSource};
+use conclave_job::{SparkCluster, TableSource};
 use datafusion::catalog::TableProvider;
 use datafusion::catalog::streaming::StreamingTable;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -33,28 +36,84 @@ use futures::{StreamExt, TryStreamExt};
 pub use self::check::arrow_type;
 use self::csv::CsvFile;
 pub(crate) use self::csv::records::Records;
-use self::files::Format;
 pub use self::files::is_data_suffix;
+use self::files::{DataFile, Format};
+pub(crate) use self::names::find_column;
 use self::parquet::ParquetFile;
-use self::request::Request;
-use crate::Fault;
+use self::postgres::{PostgresTable, Snapshot};
+pub(crate) use self::request::Request;
+use crate::{Fault, spark};
 
 type Batches = BoxStream<'static, Result<RecordBatch, Fault>>;
 
-/// Opens the `columns` of `table`, by position, from a file or a folder. Missing files and columns are found here, and
-/// bad values during a scan, which checks all of `columns` whichever it projects. Each scan reads the files again.
+/// Opens one table on its own. See [`Servers::open`].
 pub fn open(table: &Table, columns: &[usize], source: &TableSource) -> Result<Arc<dyn TableProvider>, Fault> {
-    let request = Arc::new(Request::new(table, columns)?);
+    Servers::default().open(table, columns, source)
+}
+
+/// The connections that one party's tables share: a snapshot for each database, and a session for each Spark.
+#[derive(Default)]
+pub struct Servers {
+    snapshots: Vec<(PostgresSource, Arc<Snapshot>)>,
+    sessions: Vec<(SparkCluster, spark::Session)>,
+}
+
+impl Servers {
+    /// Opens the `columns` of `table`, by position. Missing files and columns are found here, and bad values at the
+    /// latest during a scan, which checks all of `columns` whichever it projects. Each scan reads the same rows again.
+    pub fn open(
+        &mut self,
+        table: &Table,
+        columns: &[usize],
+        source: &TableSource,
+    ) -> Result<Arc<dyn TableProvider>, Fault> {
+        let request = Arc::new(Request::new(table, columns)?);
+        let pieces = match source {
+            TableSource::Files { path, csv } => pieces(&request, files::list(&request, path)?, csv)?,
+            TableSource::S3 { bucket, csv } => pieces(&request, files::list_bucket(&request, bucket)?, csv)?,
+            TableSource::Postgres { table, secret } => {
+                let database = PostgresSource { schema: None, table: String::new(), ..table.clone() };
+                let snapshot = shared(&mut self.snapshots, database, || Snapshot::take(table, secret).map(Arc::new));
+                let snapshot = snapshot.map_err(|error| request.unreadable(postgres::place(table).as_ref(), error))?;
+                vec![Piece::Postgres(Arc::new(PostgresTable::open(request.clone(), snapshot, table)?))]
+            }
+            TableSource::Spark { cluster, table } => {
+                let session = shared(&mut self.sessions, cluster.clone(), || spark::Session::open(cluster));
+                let session =
+                    session.map_err(|error| request.unreadable(spark::Table::place(table).as_ref(), error))?;
+                return Ok(Arc::new(spark::Table::open(request, session, table)?));
+            }
+        };
+        partitioned(&request, &pieces)
+    }
+}
+
+fn shared<K: PartialEq, V: Clone>(
+    made: &mut Vec<(K, V)>,
+    key: K,
+    make: impl FnOnce() -> io::Result<V>,
+) -> io::Result<V> {
+    if let Some((_, value)) = made.iter().find(|(other, _)| *other == key) {
+        return Ok(value.clone());
+    }
+    make().inspect(|value| made.push((key, value.clone())))
+}
+
+fn pieces(request: &Arc<Request>, files: Vec<DataFile>, csv: &CsvOptions) -> Result<Vec<Piece>, Fault> {
     let mut pieces = Vec::new();
-    for file in files::list(&request, &source.path)? {
+    for file in files {
         match file.format {
-            Format::Csv => pieces.push(Piece::Csv(Arc::new(CsvFile::open(request.clone(), file, &source.csv)?))),
+            Format::Csv => pieces.push(Piece::Csv(Arc::new(CsvFile::open(request.clone(), file, csv)?))),
             Format::Parquet => {
                 let file = Arc::new(ParquetFile::open(request.clone(), file)?);
                 pieces.extend((0..file.row_groups()).map(|group| Piece::RowGroup(file.clone(), group)));
             }
         }
     }
+    Ok(pieces)
+}
+
+fn partitioned(request: &Request, pieces: &[Piece]) -> Result<Arc<dyn TableProvider>, Fault> {
     let cores = thread::available_parallelism().map_or(1, NonZero::get);
     let count = pieces.len().clamp(1, cores);
     let share = |index| -> Arc<dyn PartitionStream> {
@@ -69,6 +128,7 @@ pub fn open(table: &Table, columns: &[usize], source: &TableSource) -> Result<Ar
 enum Piece {
     Csv(Arc<CsvFile>),
     RowGroup(Arc<ParquetFile>, usize),
+    Postgres(Arc<PostgresTable>),
 }
 
 /// The pieces of one of DataFusion's partitions.
@@ -89,6 +149,7 @@ impl PartitionStream for Share {
         let batches = stream::iter(self.pieces.clone()).flat_map(move |piece| match piece {
             Piece::Csv(file) => file.scan(threads),
             Piece::RowGroup(file, group) => file.scan(group),
+            Piece::Postgres(table) => table.scan(),
         });
         Box::pin(RecordBatchStreamAdapter::new(self.schema.clone(), batches.err_into()))
     }

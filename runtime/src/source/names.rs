@@ -29,6 +29,19 @@ pub(super) fn positions(request: &Request, column: &Column, names: &[String]) ->
     if same.is_empty() { those(&|name| joined(name) == loose && !declared(name)) } else { same }
 }
 
+/// The position of `column` among the `names` of a server's table, or what is wrong.
+pub(crate) fn find_column(request: &Request, column: &Column, names: &[String]) -> Result<usize, String> {
+    match positions(request, column, names)[..] {
+        [position] => Ok(position),
+        [] => Err(format!("the table has no such column; it has {}", some_of(names))),
+        _ => Err("the table has more than one column of this name".into()),
+    }
+}
+
+fn some_of(names: &[String]) -> String {
+    names.iter().take(50).map(|name| quoted(name)).collect::<Vec<_>>().join(", ")
+}
+
 /// Where `file`, whose own columns are `names`, keeps each requested column.
 pub(super) fn locate(request: &Request, file: &DataFile, names: &[String]) -> Result<Vec<Origin>, Fault> {
     let origin = |column: &Column| {
@@ -41,10 +54,7 @@ pub(super) fn locate(request: &Request, file: &DataFile, names: &[String]) -> Re
                     .map_err(|flaw| fault(format!("in the folder's name, {}", flaw.problem)))?;
                 Ok(Origin::Folder(ScalarValue::try_from_array(&array, 0)?))
             }
-            ([], []) => {
-                let found: Vec<_> = names.iter().take(50).map(|name| quoted(name)).collect();
-                Err(fault(format!("the file has no such column; it has {}", found.join(", "))))
-            }
+            ([], []) => Err(fault(format!("the file has no such column; it has {}", some_of(names)))),
             _ => Err(fault("the file has more than one column of this name".into())),
         }
     };

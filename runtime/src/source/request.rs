@@ -12,7 +12,7 @@ use conclave_job::FailureKind;
 use super::arrow_type;
 use crate::Fault;
 
-pub(super) struct Request {
+pub(crate) struct Request {
     pub table: Table,
     /// The columns to read, in the order of `schema`.
     pub columns: Vec<Column>,
@@ -33,7 +33,7 @@ impl Request {
         Ok(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?)
     }
 
-    /// A file or folder is missing, closed to us or damaged.
+    /// A file, folder or server is missing, closed to us or damaged.
     pub fn unreadable(&self, path: &Path, cause: impl Display) -> Fault {
         Fault::new(FailureKind::SourceUnreadable, format!("the source of table `{}` cannot be read", self.table.name))
             .with_detail(format_args!("{}: {cause}", path.display()))

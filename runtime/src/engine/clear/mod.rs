@@ -4,12 +4,17 @@
 //! - `operators`: the plan's operators as DataFusion's.
 //! - `kernel`: Rust functions as DataFusion's.
 //! - `expression`, `numbers`, `calls`: expressions on Arrow arrays.
+//! - `memory`, `pool`: the limit, and what spills under it.
+//! - `on_spark`: the operators that a party's Spark runs instead.
 
 mod calls;
 mod expression;
 mod kernel;
+pub(super) mod memory;
 pub(super) mod numbers;
+mod on_spark;
 mod operators;
+mod pool;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -20,13 +25,9 @@ use conclave_compiler::plan::{Field, Id, Operator, Rel, nodes};
 use conclave_compiler::{Plan, Table};
 use datafusion::catalog::TableProvider;
 use datafusion::datasource::{MemTable, provider_as_source};
-use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::functions_aggregate::count::count_udaf;
 use datafusion::logical_expr::{LogicalPlanBuilder as Builder, lit};
-use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
-use datafusion::physical_plan::execute_stream;
-use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
-use datafusion::prelude::SessionConfig;
 use futures::TryStreamExt;
 
 use self::operators::{column, named};
@@ -50,7 +51,7 @@ impl Clear {
         parties: impl IntoIterator<Item = (&'a str, &'a Tables)>,
         roots: &[Rel],
     ) -> Result<Self> {
-        let (mut clear, mut unread) = (Self::new(), BTreeMap::new());
+        let (mut clear, mut unread) = (Self::new()?, BTreeMap::new());
         for (party, tables) in parties {
             for (table, columns) in plan.reads(party) {
                 let rows = tables
@@ -69,20 +70,17 @@ impl Clear {
         let all = nodes(roots);
         let uses = |rel: &Rel| all.iter().flat_map(Rel::inputs).chain(roots).filter(|used| *used == rel).count();
         for rel in all.iter().filter(|rel| uses(rel) > 1 && !matches!(rel.operator(), Operator::Scan { .. })) {
-            let batches = clear.run_all(rel).await?.try_collect().await?;
-            clear.keep(rel, rel.fields(), batches)?;
+            if !clear.repeats_on_spark(rel) {
+                let rows = memory::hold(clear.run_all(rel).await?).await?;
+                clear.kept.insert(rel.clone(), rows);
+            }
         }
         Ok(clear)
     }
 
     /// An engine with no tables but those that it is given to [`Self::keep`].
-    pub fn new() -> Self {
-        // Moving a filter could make it fail on a row that an earlier one drops.
-        let mut rules = PhysicalOptimizer::new().rules;
-        rules.retain(|rule| !rule.name().starts_with("FilterPushdown"));
-        let config = SessionConfig::new().with_batch_size(32_768);
-        let state = SessionStateBuilder::new().with_config(config).with_physical_optimizer_rules(rules).build();
-        Self { state, sources: HashMap::new(), kept: HashMap::new() }
+    pub fn new() -> Result<Self> {
+        Ok(Self { state: memory::session()?, sources: HashMap::new(), kept: HashMap::new() })
     }
 
     /// Takes these rows, whose columns are `fields`, for a table of the plan.
@@ -103,8 +101,7 @@ impl Clear {
     }
 
     async fn execute(&self, plan: Builder) -> Result<SendableRecordBatchStream> {
-        let plan = DefaultPhysicalPlanner::default().create_physical_plan(&plan.build()?, &self.state).await?;
-        Ok(execute_stream(plan, self.state.task_ctx())?)
+        memory::execute(&self.state, &plan.build()?).await
     }
 
     /// These columns of a table, each stored as [`numbers::storage`] says.
@@ -120,11 +117,17 @@ impl Clear {
 
     /// How many rows a table has. This is a scan of its own, so that the count cannot depend on what a query skips.
     pub async fn count(&self, table: &Table) -> Result<u64> {
-        self.count_rows(self.scan(table, &[])?).await
+        match self.spark_table(&table.name) {
+            Some(table) => Ok(table.rows),
+            None => self.count_rows(self.scan(table, &[])?).await,
+        }
     }
 
     /// Whether two rows with no NULL are the same.
     pub async fn has_duplicates(&self, rel: &Rel) -> Result<bool> {
+        if let Some(found) = self.duplicates_on_spark(rel)? {
+            return Ok(found);
+        }
         let columns = || rel.fields().iter().map(|field| column(field.id));
         let whole = columns().try_fold(self.plan(rel)?, |rows, key| rows.filter(key.is_not_null()))?;
         let groups = whole.aggregate(columns(), [count_udaf().call(vec![lit(1i64)]).alias("rows")])?;

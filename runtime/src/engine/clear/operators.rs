@@ -59,14 +59,14 @@ fn extended(rows: Builder, more: impl IntoIterator<Item = Expr>) -> Result<Build
     Ok(rows.project(all)?)
 }
 
-fn with_ties(rows: Builder) -> Result<Builder> {
+pub(super) fn with_ties(rows: Builder) -> Result<Builder> {
     let random = kernel(Vec::new(), DataType::UInt64, |_, rows| {
         Ok(Arc::new(UInt64Array::from_iter_values(rand::random_iter().take(rows))))
     });
     extended(rows, [random.alias(TIES)])
 }
 
-fn sort_keys(keys: &[SortKey], ties: bool) -> Vec<SortExpr> {
+pub(super) fn sort_keys(keys: &[SortKey], ties: bool) -> Vec<SortExpr> {
     keys.iter()
         .map(|key| column(key.column).sort(!key.descending, key.nulls_first))
         .chain(ties.then(|| named(TIES).sort(true, true)))
@@ -104,6 +104,7 @@ impl Clear {
         let mut changed: Vec<(Id, Expr)> = Vec::new();
         let rows = match rel.operator() {
             _ if self.kept.contains_key(rel) => read(&self.kept[rel], None)?,
+            _ if let Some(rows) = self.on_spark(rel)? => rows,
             Operator::Unit => Builder::empty(true),
             Operator::Scan { table, columns } => self.scan(table, columns)?,
             Operator::Share(_) | Operator::Slice { .. } | Operator::Open => {

@@ -1,6 +1,6 @@
 //! Reads a Parquet file, one row group at a time. `convert` gives its columns the declared types.
 
-mod convert;
+pub(super) mod convert;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;

@@ -71,7 +71,7 @@ fn only_the_owner_sees_a_path_or_a_value() {
 #[tokio::test]
 async fn a_file_that_changes_between_scans_is_refused() {
     let folder = folder(&[("t.csv", "a\n1\n")]);
-    let source = TableSource { path: folder.path().to_owned(), csv: Default::default() };
+    let source = TableSource::files(folder.path());
     let frame = SessionContext::new().read_table(source::open(&table("a integer"), &[], &source).unwrap()).unwrap();
     assert_eq!(frame.clone().count().await.unwrap(), 1);
     fs::write(folder.path().join("t.csv"), "a\n1\n2\n").unwrap();

@@ -34,7 +34,7 @@ fn table(columns: &str) -> Table {
 
 /// Scans twice, to see that both scans agree.
 fn scan(table: &Table, columns: &[usize], path: &Path, csv: CsvOptions) -> Result<RecordBatch, Fault> {
-    let provider = super::open(table, columns, &TableSource { path: path.to_owned(), csv })?;
+    let provider = super::open(table, columns, &TableSource::Files { path: path.to_owned(), csv })?;
     tokio::runtime::Builder::new_current_thread().build()?.block_on(async {
         let context = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
         let plan = provider.scan(&context.state(), None, &[], None).await?;

@@ -1,4 +1,6 @@
-//! Results as CSV files: a header, RFC 4180 quoting, NULL as an empty cell and the empty string as `""`.
+//! Results as files. CSV has a header, RFC 4180 quoting, NULL as an empty cell and the empty string as `""`.
+
+mod spreadsheet;
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, Write};
@@ -7,8 +9,13 @@ use std::path::{Path, PathBuf};
 
 use arrow::array::RecordBatch;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
+use conclave_crds::ResultFormat;
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::basic::Compression;
+use datafusion::parquet::file::properties::WriterProperties;
 use tempfile::TempPath;
 
+pub use self::spreadsheet::Spreadsheet;
 use crate::source::Records;
 
 /// Files that take their names only once all of them are written. Dropping it before then removes them.
@@ -38,14 +45,28 @@ impl Drafts {
 }
 
 /// Where the result of this name is in `folder`. A name is never a path.
-pub fn path(folder: &Path, output: &str) -> io::Result<PathBuf> {
+pub fn path(folder: &Path, output: &str, format: ResultFormat) -> io::Result<PathBuf> {
     if output.contains('/') {
         return Err(io::Error::new(io::ErrorKind::InvalidFilename, "an output's name holds a slash"));
     }
-    Ok(folder.join(format!("{output}.csv")))
+    Ok(folder.join(format.file_name(output)))
 }
 
-/// Writes `rows` with their header.
+/// Writes `rows` as a whole file.
+pub fn write_as(format: ResultFormat, rows: &RecordBatch, out: impl Write + Send) -> io::Result<()> {
+    match format {
+        ResultFormat::Csv => write(rows, out),
+        ResultFormat::Spreadsheet => write(rows, Spreadsheet::new(BufWriter::new(out))?),
+        ResultFormat::Parquet => {
+            let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+            let mut writer = ArrowWriter::try_new(out, rows.schema(), Some(properties))?;
+            writer.write(rows)?;
+            Ok(writer.close().map(drop)?)
+        }
+    }
+}
+
+/// Writes `rows` as CSV, with their header.
 pub fn write(rows: &RecordBatch, out: impl Write) -> io::Result<()> {
     let mut out = BufWriter::with_capacity(1 << 16, out);
     let width = rows.num_columns();
@@ -133,7 +154,7 @@ mod tests {
     #[test]
     fn files_appear_together_or_not_at_all() {
         let folder = tempfile::tempdir().unwrap();
-        let (a, b) = (path(folder.path(), "a").unwrap(), path(folder.path(), "b").unwrap());
+        let (a, b) = (folder.path().join("a"), folder.path().join("b"));
         let mut drafts = Drafts::default();
         drafts.write(&a, |file| file.write_all(b"1")).unwrap();
         assert!(drafts.write(&b, |_| Err(io::ErrorKind::StorageFull.into())).is_err());
@@ -144,6 +165,6 @@ mod tests {
         drafts.write(&a, |file| file.write_all(b"1")).unwrap();
         drafts.publish().unwrap();
         assert_eq!(fs::read(&a).unwrap(), b"1");
-        assert!(path(folder.path(), "../a").is_err());
+        assert!(path(folder.path(), "../a", ResultFormat::Csv).is_err());
     }
 }

@@ -1,0 +1,25 @@
+//! The tests that need real servers. `services/run` starts those and runs these, one at a time; plain `cargo test`
+//! leaves them out.
+
+#[path = "../cli/case.rs"]
+#[expect(dead_code, reason = "the other suite uses the rest")]
+mod case;
+mod large;
+mod postgres;
+mod servers;
+mod spark;
+
+use crate::case::Case;
+
+#[test]
+fn one_query_reads_files_postgres_and_spark() {
+    let case = Case::market();
+    case.bind("cabs-b", &postgres::source(&postgres::trips(&case, "cabs-b")), "");
+    case.bind("cabs-c", &spark::trips(&case, "cabs-c"), &spark::engine(servers::port("SPARK_PORT")));
+    for party in ["cabs-b", "cabs-c"] {
+        std::fs::remove_file(case.path(&format!("data/{party}/trips.csv"))).unwrap();
+    }
+    for flags in ["", "--cleartext", "--disable all"] {
+        case.gives_the_index(flags);
+    }
+}

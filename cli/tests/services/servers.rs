@@ -1,0 +1,102 @@
+//! Where `services/run` has put the servers, and a party's binding to them.
+
+use std::io::{self, Read};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::path::PathBuf;
+use std::{env, fs, thread};
+
+use crate::case::Case;
+
+pub fn variable(name: &str) -> String {
+    env::var(name).unwrap_or_else(|_| panic!("{name} is not set; run these tests with services/run"))
+}
+
+pub fn port(name: &str) -> u16 {
+    variable(name).parse().unwrap()
+}
+
+pub fn host() -> String {
+    variable("SERVICES_HOST")
+}
+
+pub fn folder() -> PathBuf {
+    variable("SERVICES").into()
+}
+
+/// The servers' certificate authority, as a YAML entry.
+pub fn authority() -> String {
+    format!("caBundle: {:?}", fs::read_to_string(folder().join("ca.crt")).unwrap())
+}
+
+/// A name that no other test has used.
+pub fn fresh_name() -> String {
+    format!("t{}", std::time::UNIX_EPOCH.elapsed().unwrap().as_nanos())
+}
+
+/// A port that leads to `server` until one connection has had `bytes` from it, and from then on leads nowhere.
+pub fn dying(server: u16, bytes: u64) -> u16 {
+    let listener = TcpListener::bind((host(), 0)).unwrap();
+    let port = listener.local_addr().unwrap().port();
+    thread::spawn(move || {
+        let (died, has_died) = std::sync::mpsc::channel();
+        for client in listener.incoming().map(Result::unwrap).take_while(|_| has_died.try_recv().is_err()) {
+            let (server, died) = (TcpStream::connect((host(), server)).unwrap(), died.clone());
+            let (mut from, mut to) = (client.try_clone().unwrap(), server.try_clone().unwrap());
+            thread::spawn(move || io::copy(&mut from, &mut to));
+            thread::spawn(move || {
+                if io::copy(&mut (&server).take(bytes), &mut &client).is_ok_and(|copied| copied == bytes) {
+                    let _ = died.send(());
+                }
+                let _ = (client.shutdown(Shutdown::Both), server.shutdown(Shutdown::Both));
+            });
+        }
+    });
+    port
+}
+
+impl Case {
+    /// Gives `party` its `trips` from `source`, with `more` entries in `spec.local` and the Secret `login`.
+    pub fn bind(&self, party: &str, source: &str, more: &str) {
+        let head = format!("apiVersion: conclave.dev/v1alpha1\nkind: PartyBinding\nmetadata: {{name: {party}}}");
+        let table =
+            format!("{{name: trips, source: {{{source}}}, allow: {{recipients: [cabs-a], revealSizes: true}}}}");
+        self.write(
+            &format!("data/{party}/party.yaml"),
+            format!("{head}\nspec: {{local: {{tables: [{table}], {more}}}}}"),
+        );
+        self.secret(party, &["AWS_ACCESS_KEY_ID", "username"], "tester");
+        self.secret(party, &["AWS_SECRET_ACCESS_KEY", "password", "token"], &variable("SERVICES_PASSWORD"));
+    }
+
+    pub fn secret(&self, party: &str, keys: &[&str], value: &str) {
+        keys.iter().for_each(|key| self.write(&format!("data/{party}/secrets/login/{key}"), format!("{value}\n")));
+    }
+
+    /// Makes cabs-a the one owner of `trips`, with these columns, and `sql` the output `o`.
+    pub fn ask(&self, columns: &str, sql: &str) {
+        let head = "apiVersion: conclave.dev/v1alpha1\nkind: ConclaveQuery\nmetadata: {name: q}\nspec:";
+        let tables = format!("tables: [{{name: trips, owners: [cabs-a], columns: [{columns}]}}]");
+        let outputs = format!("outputs: [{{name: o, to: [cabs-a], sql: {sql:?}}}]");
+        self.write("query.yaml", format!("{head}\n  parties: [cabs-a, cabs-b]\n  {tables}\n  {outputs}\n"));
+    }
+
+    /// The result of what [`Self::ask`] asked.
+    #[track_caller]
+    pub fn answer(&self) -> String {
+        self.succeeds("run query.yaml --out out");
+        let answer = self.read("out/cabs-a/o.csv");
+        fs::remove_dir_all(self.path("out")).unwrap();
+        answer
+    }
+
+    /// Checks that a run fails with `words`, writes no result, and shows no credential.
+    #[track_caller]
+    pub fn is_refused(&self, words: &str) {
+        let ended = self.call("run query.yaml --out out");
+        assert!(ended.status == Some(1) && ended.stderr.contains(words), "{:?}: {}", ended.status, ended.stderr);
+        assert!(!self.path("out").exists());
+        for credential in ["tester", "mistaken", &variable("SERVICES_PASSWORD")] {
+            assert!(!ended.stderr.contains(credential), "{}", ended.stderr);
+        }
+    }
+}

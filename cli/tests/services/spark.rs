@@ -1,0 +1,151 @@
+//! Local stages on Spark.
+
+use std::collections::BTreeMap;
+use std::process::Stdio;
+use std::time::Duration;
+use std::{fs, thread};
+
+use conclave_compiler::{Options, compile};
+use conclave_conformance::World;
+use conclave_conformance::suite::{self, Engine};
+use conclave_crds::{OutputSpec, QuerySpec, ResultFormat};
+use conclave_job::{SecretFolder, SparkCluster, SparkTable, TableSource};
+use conclave_proto::spark::spark_connect_service_client::SparkConnectServiceClient;
+use conclave_proto::spark::{ExecutePlanRequest, Plan, Relation, Sql};
+use conclave_runtime::engine::{Tables, pooled};
+use conclave_runtime::source::{self, Servers};
+use conclave_runtime::stage::write_outputs;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use tokio::runtime::Runtime;
+
+use crate::case::Case;
+use crate::servers::{dying, folder, fresh_name, host, port, variable};
+
+pub fn engine(port: u16) -> String {
+    format!("engine: {{spark: {{endpoint: 'http://{}:{port}', secretName: login}}}}", host())
+}
+
+/// A party's file as Parquet, and the source that names it.
+pub fn trips(case: &Case, party: &str) -> String {
+    let (copy, out) = (Case::market(), folder().join(fresh_name() + " it's"));
+    copy.write("data/cabs-a/trips.csv", case.read(&format!("data/{party}/trips.csv")));
+    copy.ask("{name: vendor, type: smallint}, {name: fare, type: 'decimal(20,4)'}", "SELECT * FROM trips");
+    assert!(copy.command("run query.yaml --cleartext --format parquet --out").arg(&out).status().unwrap().success());
+    format!("spark: {{path: {:?}}}", out.join("cabs-a"))
+}
+
+/// A query over a view that all sessions see, reached through `port`.
+fn viewing(select: &str, columns: &str, sql: &str, through: u16) -> Case {
+    let (case, view) = (Case::market(), fresh_name());
+    let query = format!("CREATE GLOBAL TEMPORARY VIEW {view} AS {select}");
+    let plan = Some(Plan { root: Some(Relation { sql: Some(Sql { query }) }) });
+    let session_id = "00000000-0000-4000-a000-000000000001".into();
+    let mut request = tonic::Request::new(ExecutePlanRequest { session_id, user_context: None, plan });
+    request
+        .metadata_mut()
+        .insert("authorization", format!("Bearer {}", variable("SERVICES_PASSWORD")).parse().unwrap());
+    Runtime::new().unwrap().block_on(async {
+        let client = SparkConnectServiceClient::connect(format!("http://{}:{}", host(), port("SPARK_PORT"))).await;
+        let mut answers = client.unwrap().execute_plan(request).await.unwrap().into_inner();
+        while answers.message().await.unwrap().is_some() {}
+    });
+    case.ask(columns, sql);
+    case.bind("cabs-a", &format!("spark: {{table: global_temp.{view}}}"), &engine(through));
+    case
+}
+
+const N: &str = "{name: n, type: integer}";
+
+/// The link dies long before the table's rows could have crossed it.
+#[test]
+fn only_a_stages_output_comes_back() {
+    let (select, narrow) = ("SELECT id AS n FROM range(500000)", || dying(port("SPARK_PORT"), 300_000));
+    let sql = "SELECT n % 2 AS odd, sum(n / 7) AS s FROM trips WHERE n < 4 OR n > 499998 GROUP BY 1 ORDER BY 1";
+    assert_eq!(viewing(select, N, sql, narrow()).answer(), "odd,s\n0,0.285714\n1,71428.999999\n");
+    viewing(select, N, "SELECT n FROM trips", narrow()).is_refused("the connection to Spark was lost");
+}
+
+#[test]
+fn each_fault_is_named() {
+    let refused = |select: &str, columns: &str, words: &str| {
+        viewing(select, columns, "SELECT n FROM trips WHERE n IS NULL", port("SPARK_PORT")).is_refused(words);
+    };
+    refused("SELECT 1 AS m", N, "no such column; it has `m`");
+    refused("SELECT 1D AS n", N, "its type, double,");
+    refused("SELECT 1.5 AS n", N, "cannot be held exactly as integer");
+    refused("SELECT 10 AS n", "{name: n, type: integer, max: 9}", "`min` and `max`");
+    refused("SELECT 'éé' AS n", "{name: n, type: varchar(1)}", "is longer than");
+    refused("SELECT 1 AS n FROM range(2)", "{name: n, type: integer, unique: true}", "occurs twice");
+    let case = Case::market();
+    case.bind("cabs-a", "spark: {table: 'absent`; --'}", &engine(port("SPARK_PORT")));
+    case.is_refused("TABLE_OR_VIEW_NOT_FOUND");
+    case.secret("cabs-a", &["token"], "mistaken");
+    case.is_refused("refused the Secret's `token`");
+}
+
+#[test]
+fn cancelling_a_run_cancels_its_job() {
+    let endless = "SELECT hash(id) AS n FROM range(1000000000000000)";
+    let case = viewing(endless, N, "SELECT max(n) AS m FROM trips", port("SPARK_PORT"));
+    let log = || String::from_utf8_lossy(&fs::read(folder().join("spark.log")).unwrap()).into_owned();
+    let mut read = log().len();
+    let mut await_line = |words: &str| {
+        let mut looks = (0..3000).inspect(|_| thread::sleep(Duration::from_millis(100)));
+        read += looks.find_map(|_| log()[read..].find(words)).unwrap_or_else(|| panic!("Spark never logged `{words}`"));
+    };
+    let mut run = case.command("run query.yaml").stderr(Stdio::null()).spawn().unwrap();
+    await_line("Got map stage job");
+    await_line("Starting task");
+    kill(Pid::from_raw(run.id().cast_signed()), Signal::SIGINT).unwrap();
+    assert!(!run.wait().unwrap().success());
+    await_line("TaskKilled");
+}
+
+/// The `.slt` suite, with the tables dealt out to `owners` and the first one's rows on Spark.
+fn check_suite(owners: &[&str]) {
+    let (case, runtime, mut world) = (Case::market(), Runtime::new().unwrap(), World::new().unwrap());
+    case.secret("a", &["token"], &variable("SERVICES_PASSWORD"));
+    let secret = Some(SecretFolder(case.path("data/a/secrets/login")));
+    let cluster =
+        SparkCluster { endpoint: format!("http://{}:{}", host(), port("SPARK_PORT")), ca_bundle: None, secret };
+    let mut spec = QuerySpec { parties: ["a", "b", "c"].map(String::from).into(), ..QuerySpec::default() };
+    let output = |sql: &str| vec![OutputSpec { name: "o".into(), to: vec!["c".into()], sql: sql.into() }];
+    let mut servers = Servers::default();
+    for (mut table, csv) in suite::tables().unwrap() {
+        let name = table.name.clone();
+        table.owners = owners.iter().map(ToString::to_string).collect();
+        world.deal(owners, &name, &csv).unwrap();
+        case.write("part.csv", conclave_conformance::dealt(&csv, owners.len()).next().unwrap());
+        spec.tables.push(table);
+        spec.outputs = output(&format!("SELECT * FROM {name}"));
+        let plan = compile(&spec, &Options::default()).unwrap();
+        let (table, columns) = plan.reads(owners[0]).remove(0);
+        let file = source::open(table, &columns, &TableSource::files(case.path("part.csv"))).unwrap();
+        let tables = BTreeMap::from([(owners[0].to_owned(), Tables::from([(name.clone(), file)]))]);
+        let rows = runtime.block_on(pooled(&plan, &tables)).unwrap();
+        let (_, path) = write_outputs(&folder().join(fresh_name()), ResultFormat::Parquet, &rows).unwrap().remove(0);
+        let source =
+            TableSource::Spark { cluster: cluster.clone(), table: SparkTable::Parquet(path.display().to_string()) };
+        let opened = servers.open(table, &columns, &source).unwrap_or_else(|fault| panic!("{}", fault.private()));
+        world.replace(owners[0], Tables::from([(name, opened)]));
+    }
+    let engine = Engine::new("conclave", move |sql| {
+        spec.outputs = output(sql);
+        let plan = compile(&spec, &Options::default()).map_err(|error| error.to_string())?;
+        world.run(&plan).unwrap().rows(&spec.outputs[0]).cloned()
+    });
+    let outcome = engine.check();
+    drop(conclave_runtime::spark::release_all());
+    outcome.unwrap_or_else(|error| panic!("{error}"));
+}
+
+#[test]
+fn slow_slt_with_one_owner() {
+    check_suite(&["a"]);
+}
+
+#[test]
+fn slow_slt_beside_an_owner_on_datafusion() {
+    check_suite(&["a", "b"]);
+}

@@ -1,0 +1,18 @@
+//! A party's own Spark cluster, through Spark Connect.
+//!
+//! - `session`: SQL out, Arrow back.
+//! - `table`: a declared table, held against its declaration there.
+//! - `expression`, `operators`: as much of a plan as Spark computes exactly, in its SQL.
+//!
+//! Spark sees the plan's own form of values: text, flags and whole numbers. So its rules for scales, rounding, time
+//! zones and calendars have nothing to apply to.
+
+mod expression;
+mod operators;
+mod session;
+mod table;
+
+pub(crate) use self::operators::{Query, Writer};
+pub(crate) use self::session::Session;
+pub use self::session::release_all;
+pub(crate) use self::table::Table;

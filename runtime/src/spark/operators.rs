@@ -1,0 +1,183 @@
+//! The plan's operators in Spark's SQL. Each column is named after its id.
+
+use conclave_compiler::plan::{Call, Field, Fold, Frame, Id, Join, JoinKind, Operator, Rel, SortKey, Window, nodes};
+
+use super::Table;
+use super::expression::{Held, sql};
+
+/// A table that several operators read is written out for each.
+const LONGEST: usize = 1 << 20;
+/// A random number for each row, which settles ties.
+const TIES: &str = "ties";
+
+/// A statement that gives the rows of an operator, in no order.
+pub struct Query<'a> {
+    pub sql: String,
+    /// One of the tables that it reads. They are all in one session.
+    pub table: &'a Table,
+}
+
+pub struct Writer<'a, 'b> {
+    /// The table of a name, if all its rows that count here are on Spark.
+    pub table: &'b dyn Fn(&str) -> Option<&'a Table>,
+    /// Whether an operator's rows have been computed already, and may not be computed again.
+    pub is_kept: &'b dyn Fn(&Rel) -> bool,
+}
+
+impl<'a> Writer<'a, '_> {
+    /// None unless Spark computes `rel` and all below it exactly.
+    pub fn query(&self, rel: &Rel) -> Option<Query<'a>> {
+        let scanned = |rel: &Rel| match rel.operator() {
+            Operator::Scan { table, .. } => Some((self.table)(&table.name)),
+            _ => None,
+        };
+        let tables = nodes([rel]).iter().filter_map(scanned).collect::<Option<Vec<_>>>()?;
+        let table = *tables.first().filter(|first| tables.iter().all(|table| table.session == first.session))?;
+        Some(Query { sql: self.select(rel)?, table })
+    }
+
+    fn select(&self, rel: &Rel) -> Option<String> {
+        if (self.is_kept)(rel) {
+            return None;
+        }
+        let from = |at: usize| Some(format!("({})", self.select(&rel.inputs()[at])?));
+        let with_ties = || Some(format!("(SELECT *, rand() AS {TIES} FROM {})", from(0)?));
+        let mut changed: Vec<(Id, Option<String>)> = Vec::new();
+        let rows = match rel.operator() {
+            Operator::Unit => "(SELECT 1)".to_owned(),
+            Operator::Aggregate { keys, calls } if keys.is_empty() && calls.is_empty() => "(SELECT 1)".to_owned(),
+            Operator::Scan { table, columns } => {
+                let table = (self.table)(&table.name)?;
+                changed.extend(columns.iter().map(|(position, id)| (*id, table.value(*position))));
+                table.view.clone()
+            }
+            Operator::Filter(condition) => format!("{} WHERE {}", from(0)?, sql(condition)?),
+            Operator::Reuse(columns) => {
+                changed.extend(columns.iter().map(|(old, new)| (*new, Some(old.to_string()))));
+                from(0)?
+            }
+            Operator::Map(definitions) => {
+                changed.extend(definitions.iter().map(|(id, expr)| (*id, sql(expr))));
+                from(0)?
+            }
+            Operator::Union(columns) => {
+                let part = |(at, input): (usize, &Rel)| {
+                    let value = |field: &Field| {
+                        let (_, ids) = columns.iter().find(|(id, _)| *id == field.id)?;
+                        column_as(input, ids[at], Held::of(&field.shape)?)
+                    };
+                    Some(format!("SELECT {} FROM {}", list(rel.fields(), value)?, from(at)?))
+                };
+                format!(
+                    "({})",
+                    rel.inputs().iter().enumerate().map(part).collect::<Option<Vec<_>>>()?.join(" UNION ALL ")
+                )
+            }
+            Operator::Join(join) => {
+                let (left, right, on) = (from(0)?, from(1)?, matches(join, &rel.inputs()[0], &rel.inputs()[1])?);
+                match join.kind {
+                    JoinKind::Inner => format!("{left} l JOIN {right} r ON {on}"),
+                    JoinKind::Left => format!("{left} l LEFT JOIN {right} r ON {on}"),
+                    JoinKind::Full => format!("{left} l FULL JOIN {right} r ON {on}"),
+                    JoinKind::Mark(mark) => {
+                        changed.push((mark, Some(format!("EXISTS (SELECT 1 FROM {right} r WHERE {on})"))));
+                        format!("{left} l")
+                    }
+                }
+            }
+            Operator::Aggregate { keys, calls } => {
+                let folded = |call: &Call<Fold>| {
+                    Some(format!("{} AS {}", fold(rel.input(), call.function, call, "")?, call.result.id))
+                };
+                let keys: Vec<_> = keys.iter().map(Id::to_string).collect();
+                let values = keys.iter().cloned().map(Some).chain(calls.iter().map(folded));
+                let values = values.collect::<Option<Vec<_>>>()?.join(", ");
+                format!("(SELECT {values} FROM {}{})", from(0)?, clause(" GROUP BY ", keys))
+            }
+            Operator::Window { partition, order, calls } => {
+                changed.extend(calls.iter().map(|call| (call.result.id, window(rel.input(), partition, order, call))));
+                with_ties()?
+            }
+            Operator::Sort { offset: 0, limit: None, .. } => from(0)?,
+            Operator::Sort { order, offset, limit } => {
+                i32::try_from(offset.checked_add(limit.unwrap_or(0))?).ok()?;
+                let limit = limit.map_or("ALL".to_owned(), |limit| limit.to_string());
+                format!("(SELECT * FROM {}{} LIMIT {limit} OFFSET {offset})", with_ties()?, order_by(order, true))
+            }
+            _ => return None,
+        };
+        let value = |field: &Field| match changed.iter().find(|(id, _)| *id == field.id) {
+            Some((_, value)) => value.clone(),
+            None => Some(field.id.to_string()),
+        };
+        Some(format!("SELECT {} FROM {rows}", list(rel.fields(), value)?)).filter(|sql| sql.len() <= LONGEST)
+    }
+}
+
+/// What follows `SELECT`, which may not be nothing.
+fn list(fields: &[Field], value: impl Fn(&Field) -> Option<String>) -> Option<String> {
+    let named = |field: &Field| Held::of(&field.shape).and(value(field)).map(|sql| format!("{sql} AS {}", field.id));
+    let values = fields.iter().map(named).collect::<Option<Vec<_>>>()?;
+    Some(if values.is_empty() { "true AS nothing".to_owned() } else { values.join(", ") })
+}
+
+fn clause(words: &str, items: Vec<String>) -> String {
+    if items.is_empty() { String::new() } else { format!("{words}{}", items.join(", ")) }
+}
+
+fn column_as(rel: &Rel, id: Id, to: Held) -> Option<String> {
+    Some(Held::of(rel.shape(id))?.cast(id, to))
+}
+
+fn matches(join: &Join, left: &Rel, right: &Rel) -> Option<String> {
+    let keys = join.keys.iter().map(|key| {
+        let common = Held::common([left.shape(key.left), right.shape(key.right)])?;
+        let equals = if key.nulls_match { "<=>" } else { "=" };
+        Some(format!("{} {equals} {}", column_as(left, key.left, common)?, column_as(right, key.right, common)?))
+    });
+    Some(keys.chain([sql(&join.condition)]).collect::<Option<Vec<_>>>()?.join(" AND "))
+}
+
+fn order_by(order: &[SortKey], ties: bool) -> String {
+    let key = |key: &SortKey| {
+        let direction = if key.descending { "DESC" } else { "ASC" };
+        format!("{} {direction} NULLS {}", key.column, if key.nulls_first { "FIRST" } else { "LAST" })
+    };
+    clause(" ORDER BY ", order.iter().map(key).chain(ties.then(|| TIES.to_owned())).collect())
+}
+
+/// A sum is taken in its result's type, which holds that of any number of rows that a table may have.
+fn fold<F>(input: &Rel, fold: Fold, call: &Call<F>, over: &str) -> Option<String> {
+    let held = Held::of(&call.result.shape)?;
+    let (name, argument) = match (fold, call.argument) {
+        (Fold::Count, argument) => ("count", argument.map_or("1".to_owned(), |id| id.to_string())),
+        (Fold::Sum, argument) => ("sum", column_as(input, argument?, held.max(Held::Long))?),
+        (Fold::Min, argument) => ("min", argument?.to_string()),
+        (Fold::Max, argument) => ("max", argument?.to_string()),
+    };
+    Some(format!("CAST({name}({argument}){over} AS {held})"))
+}
+
+fn window(input: &Rel, partition: &[Id], order: &[SortKey], call: &Call<Window>) -> Option<String> {
+    let partition = clause("PARTITION BY ", partition.iter().map(Id::to_string).collect());
+    let over = |ties: bool, frame: &str| format!(" OVER ({partition}{}{frame})", order_by(order, ties));
+    let framed = |frame: Frame| match frame {
+        Frame::Rows => over(true, " ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"),
+        Frame::Peers if !order.is_empty() => over(false, " RANGE BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"),
+        Frame::Peers | Frame::Partition => over(true, " ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING"),
+    };
+    let value = call.argument.map_or("true".to_owned(), |id| id.to_string());
+    let written = match call.function {
+        Window::Rank | Window::DenseRank if order.is_empty() => "1".to_owned(),
+        Window::Rank => format!("rank(){}", over(false, "")),
+        Window::DenseRank => format!("dense_rank(){}", over(false, "")),
+        Window::Shift(offset) => {
+            let name = if offset < 0 { "lag" } else { "lead" };
+            format!("{name}({value}, {}){}", i32::try_from(offset.unsigned_abs()).ok()?, over(true, ""))
+        }
+        Window::First => format!("first_value({value}){}", framed(Frame::Rows)),
+        Window::Last(frame) => format!("last_value({value}){}", framed(frame)),
+        Window::Fold(function, frame) => return fold(input, function, call, &framed(frame)),
+    };
+    Some(format!("CAST({written} AS {})", Held::of(&call.result.shape)?))
+}

@@ -1,0 +1,277 @@
+//! A declared table on Spark. Its rows stay there, so that is where they are converted and checked.
+
+use std::sync::Arc;
+use std::{fmt, io};
+
+use arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::{DataType, Field, Int64Type, Schema, SchemaRef};
+use async_trait::async_trait;
+use conclave_compiler::plan::Shape;
+use conclave_compiler::{Column, Type};
+use conclave_job::SparkTable;
+use datafusion::catalog::streaming::StreamingTable;
+use datafusion::catalog::{Session as Planner, TableProvider};
+use datafusion::error::Result as DataFusionResult;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::logical_expr::{Expr, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::streaming::PartitionStream;
+use futures::StreamExt;
+
+use super::Session;
+use super::expression::{Held, number, text};
+use crate::Fault;
+use crate::source::{Request, find_column};
+
+#[derive(Clone)]
+pub struct Table {
+    pub(super) session: Session,
+    /// A temporary view. It holds on to the list of a folder's files, and is gone if Spark restarts.
+    pub(super) view: String,
+    request: Arc<Request>,
+    place: String,
+    /// One for each of the request's columns.
+    readings: Vec<Reading>,
+    pub rows: u64,
+}
+
+/// How a column is read: its value as the plan holds it, and each condition that is a flaw, with its description.
+#[derive(Clone)]
+struct Reading {
+    value: String,
+    held: Held,
+    flaws: Vec<(String, String)>,
+}
+
+impl Table {
+    /// How messages name a table.
+    pub fn place(source: &SparkTable) -> String {
+        let (SparkTable::Named(name) | SparkTable::Parquet(name)) = source;
+        format!("{name} on Spark")
+    }
+
+    /// Finds the columns, and has Spark count and check all rows.
+    pub fn open(request: Arc<Request>, session: Session, source: &SparkTable) -> Result<Self, Fault> {
+        let (place, view) = (Self::place(source), format!("conclave_{:016x}", rand::random::<u64>()));
+        let definition = match source {
+            SparkTable::Named(name) => {
+                format!("AS SELECT * FROM {}", name.split('.').map(identifier).collect::<Vec<_>>().join("."))
+            }
+            SparkTable::Parquet(path) => {
+                format!("USING parquet OPTIONS (path '{}')", path.replace('\\', "\\\\").replace('\'', "\\'"))
+            }
+        };
+        let mut table = Self { session, view, request, place, readings: Vec::new(), rows: 0 };
+        table.session.ask(format!("CREATE TEMPORARY VIEW {} {definition}", table.view)).map_err(|e| table.failed(e))?;
+        let described = format!("DESCRIBE QUERY SELECT * FROM {}", table.view);
+        let (mut names, mut types) = (Vec::new(), Vec::new());
+        for batch in table.ask(described, &[Held::Text, Held::Text])? {
+            let texts =
+                |at: usize| batch.column(at).as_string::<i32>().iter().map(|text| text.unwrap_or("").to_owned());
+            names.extend(texts(0));
+            types.extend(texts(1));
+        }
+        let read = |column: &Column| {
+            let reading = find_column(&table.request, column, &names).and_then(|at| {
+                let refusal = format!("its type, {}, cannot be read exactly as {}", types[at], column.ty);
+                Reading::of(column, &identifier(&names[at]), &types[at]).ok_or(refusal + "; cast it in a view")
+            });
+            reading.map_err(|problem| table.request.mismatch(column, &table.place, problem))
+        };
+        table.readings = table.request.columns.iter().map(read).collect::<Result<_, _>>()?;
+        table.rows = table.check()?;
+        Ok(table)
+    }
+
+    /// One pass over all rows, since a query's own scan may skip some. Gives their number.
+    fn check(&self) -> Result<u64, Fault> {
+        let columns = self.request.columns.iter().zip(&self.readings);
+        let flaws: Vec<_> =
+            columns.flat_map(|(column, read)| read.flaws.iter().map(move |flaw| (column, flaw))).collect();
+        let counts: String = flaws.iter().map(|(_, (condition, _))| format!(", count_if({condition})")).collect();
+        let counts = self.counts(format!("SELECT count(1){counts} FROM {}", self.view), flaws.len() + 1)?;
+        match flaws.iter().zip(&counts[1..]).find(|(_, count)| **count > 0) {
+            Some(((column, (_, is)), count)) => {
+                Err(self.request.mismatch(column, &self.place, format_args!("in {count} of its rows, the value {is}")))
+            }
+            None => Ok(counts[0]),
+        }
+    }
+
+    /// The value of the declared column at `position`. It is checked again, as the table may have changed.
+    pub(super) fn value(&self, position: usize) -> Option<String> {
+        let declared = self.request.table.columns.get(position)?;
+        Some(self.readings[self.request.columns.iter().position(|column| column == declared)?].guarded())
+    }
+
+    /// The one row of a statement that gives `width` counts.
+    pub fn counts(&self, sql: String, width: usize) -> Result<Vec<u64>, Fault> {
+        let batches = self.ask(sql, &vec![Held::Long; width])?;
+        let row = batches.iter().find(|batch| batch.num_rows() == 1);
+        let row = row.ok_or_else(|| self.failed(io::Error::other("Spark gave no count")))?;
+        Ok(row.columns().iter().map(|count| count.as_primitive::<Int64Type>().value(0).unsigned_abs()).collect())
+    }
+
+    /// The rows of a statement, which is run for each scan. Its columns have these names and shapes.
+    pub fn statement<'a>(
+        &self,
+        sql: String,
+        columns: impl Iterator<Item = (String, &'a Shape)>,
+    ) -> Result<Arc<dyn TableProvider>, Fault> {
+        let columns = columns.map(|(name, shape)| Some((name, Held::of(shape)?))).collect::<Option<Vec<_>>>();
+        let schema = schema(columns.ok_or_else(|| Fault::internal("Spark has no type for a column"))?);
+        let rows = Statement { table: self.clone(), sql, schema: schema.clone() };
+        Ok(Arc::new(StreamingTable::try_new(schema, vec![Arc::new(rows)])?))
+    }
+
+    fn ask(&self, sql: String, columns: &[Held]) -> Result<Vec<RecordBatch>, Fault> {
+        let schema = schema(columns.iter().map(|held| (String::new(), *held)));
+        let batches = self.session.ask(sql).and_then(|all| all.iter().map(|batch| conform(batch, &schema)).collect());
+        batches.map_err(|error| self.failed(error))
+    }
+
+    fn failed(&self, error: io::Error) -> Fault {
+        self.request.unreadable(self.place.as_ref(), error)
+    }
+}
+
+fn identifier(name: &str) -> String {
+    format!("`{}`", name.replace('`', "``"))
+}
+
+fn schema(columns: impl IntoIterator<Item = (String, Held)>) -> SchemaRef {
+    Arc::new(Schema::new(Vec::from_iter(columns.into_iter().map(|(name, held)| Field::new(name, held.arrow(), true)))))
+}
+
+/// The first columns of `batch`, which must have the types of `schema`.
+fn conform(batch: &RecordBatch, schema: &SchemaRef) -> io::Result<RecordBatch> {
+    let strict = CastOptions { safe: false, ..Default::default() };
+    let columns = batch.columns().iter().zip(schema.fields()).map(|(column, field)| match column.data_type() {
+        DataType::LargeUtf8 => cast_with_options(column, field.data_type(), &strict),
+        _ => Ok(column.clone()),
+    });
+    let rows = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    let columns = columns.collect::<Result<Vec<ArrayRef>, _>>();
+    columns.and_then(|all| RecordBatch::try_new_with_options(schema.clone(), all, &rows)).map_err(io::Error::other)
+}
+
+impl Reading {
+    /// For the column called `name`, whose type Spark calls `stored`. None if that cannot become the declared one.
+    fn of(column: &Column, name: &str, stored: &str) -> Option<Self> {
+        let shape = Shape::declared(column);
+        let (held, mut flaws) = (Held::of(&shape)?, Vec::new());
+        if !column.nullable {
+            flaws.push((format!("{name} IS NULL"), "is missing, but the column has `nullable: false`".to_owned()));
+        }
+        let value = match (column.ty, stored.split(['(', ' ']).next()?) {
+            (Type::Boolean, "boolean") => name.to_owned(),
+            (Type::Date, "date") => format!("unix_date({name})"),
+            (Type::Timestamp, "date" | "timestamp" | "timestamp_ntz") => {
+                format!("unix_micros(CAST({name} AS TIMESTAMP_LTZ))")
+            }
+            (Type::Varchar { length, ascii }, "string" | "varchar" | "char") => {
+                let value = format!("CAST(CAST({name} AS BINARY) AS STRING)");
+                flaws.push((format!("NOT is_valid_utf8({value})"), "is not UTF-8".into()));
+                flaws.push((format!("char_length({value}) > {length}"), format!("is longer than {}", column.ty)));
+                flaws.push((format!("contains({value}, {})", text("\0")), "holds a NUL character".into()));
+                if ascii {
+                    let is = "is not ASCII, but the column has `ascii: true`".into();
+                    flaws.push((format!("octet_length({value}) != char_length({value})"), is));
+                }
+                if let Some(values) = &column.values {
+                    let values = values.iter().map(|value| text(value)).collect::<Vec<_>>().join(", ");
+                    flaws.push((format!("{value} NOT IN ({values})"), "is not among the column's `values`".into()));
+                }
+                value
+            }
+            (ty, "tinyint" | "smallint" | "int" | "bigint" | "decimal") if ty.is_number() => {
+                let (precision, scale) =
+                    if let Type::Decimal { precision, scale } = ty { (precision, scale) } else { (19, 0) };
+                let scaled = format!("TRY_CAST({name} AS DECIMAL({precision},{scale}))");
+                let inexact = format!("NOT (TRY_CAST({scaled} AS {stored}) <=> {name})");
+                flaws.push((inexact, format!("cannot be held exactly as {ty}")));
+                // A product of more than 38 digits in all would be rounded.
+                match scale {
+                    0 => scaled,
+                    _ if precision + scale <= 36 => format!("({scaled} * 1{}BD)", "0".repeat(scale.into())),
+                    _ => format!("CAST(replace(CAST({scaled} AS STRING), '.', '') AS {})", Held::Wide),
+                }
+            }
+            _ => return None,
+        };
+        if let Held::Long | Held::Wide = held {
+            let [low, high] = [shape.range.low(), shape.range.high()].map(|end| number(end, Held::Wide));
+            let is = format!("does not fit {}, or the column's `min` and `max`", column.ty);
+            flaws.push((format!("CAST({value} AS {}) NOT BETWEEN {low} AND {high}", Held::Wide), is));
+        }
+        Some(Self { value, held, flaws })
+    }
+
+    fn guarded(&self) -> String {
+        let flawed: String = self.flaws.iter().map(|(condition, _)| format!("({condition}) OR ")).collect();
+        let error = "raise_error('the table changed while it was being read')";
+        format!("IF({flawed}false, {error}, CAST({} AS {}))", self.value, self.held)
+    }
+}
+
+/// For the scans that no larger statement covers. The values come as the plan holds them.
+#[async_trait]
+impl TableProvider for Table {
+    fn schema(&self) -> SchemaRef {
+        schema(self.request.columns.iter().zip(&self.readings).map(|(column, read)| (column.name.clone(), read.held)))
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::View
+    }
+
+    async fn scan(
+        &self,
+        planner: &dyn Planner,
+        projection: Option<&[usize]>,
+        _: &[Expr],
+        _: Option<usize>,
+    ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
+        let chosen = projection.map_or_else(|| (0..self.readings.len()).collect(), <[usize]>::to_vec);
+        let values: String = chosen.iter().map(|&at| format!("{} AS c{at}, ", self.readings[at].guarded())).collect();
+        let schema = Arc::new(self.schema().project(&chosen)?);
+        let sql = format!("SELECT {values}true FROM {}", self.view);
+        let rows = Statement { table: self.clone(), sql, schema: schema.clone() };
+        StreamingTable::try_new(schema, vec![Arc::new(rows)])?.scan(planner, None, &[], None).await
+    }
+}
+
+struct Statement {
+    table: Table,
+    sql: String,
+    schema: SchemaRef,
+}
+
+impl PartitionStream for Statement {
+    fn schema(&self) -> &SchemaRef {
+        &self.schema
+    }
+
+    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
+        let (table, schema) = (self.table.clone(), self.schema.clone());
+        let batches = self.table.session.rows(self.sql.clone()).map(move |batch| {
+            batch.and_then(|batch| conform(&batch, &schema)).map_err(|error| table.failed(error).into())
+        });
+        Box::pin(RecordBatchStreamAdapter::new(self.schema.clone(), batches))
+    }
+}
+
+/// Shows no name or path, as DataFusion may put a plan into an error.
+impl fmt::Debug for Table {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Table").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Statement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.table.fmt(f)
+    }
+}
