@@ -35,6 +35,10 @@ tolerations: []
 storageClassName: ""
 
 operator:
+  # One leads, and the others stand by.
+  replicas: 1
+  # How many queries run here at once. The rest wait in a queue.
+  maxRunningQueries: 4
   resources:
     requests: {cpu: 50m, memory: 64Mi}
     limits: {memory: 512Mi}
@@ -61,6 +65,41 @@ results:
 work:
   # The size of the volume through which a run's stages hand over.
   storage: 10Gi
+  # How long a pod that failed is kept for its log.
+  keepFailedSeconds: 3600
   # For queries with no run.resources.
   resources:
     requests: {cpu: 250m, memory: 256Mi}
+
+# Who holds each of the four roles for people, as RoleBinding subjects: [{kind: Group, name: analysts}].
+roles:
+  viewer: []
+  queryAuthor: []
+  resultReader: []
+  partyAdmin: []
+
+networkPolicy:
+  enabled: true
+  # Lists of NetworkPolicy peers. An empty one allows anyone.
+  ingress:
+    # To the gateway's port.
+    peers: []
+    # To the metrics port.
+    monitoring: [{namespaceSelector: {}}]
+  # Lists of NetworkPolicy egress rules. [{}] allows all, and [] nothing.
+  egress:
+    # From the operator and the MPC nodes to the other parties' gateways.
+    peers: [{}]
+    # From the operator to the Kubernetes API server.
+    apiServer: [{ports: [{port: 443}, {port: 6443}]}]
+    # From the local stages to databases, object stores and Spark.
+    sources: [{}]
+    # From the operator and the stages to telemetry.otlpEndpoint, if that is set.
+    telemetry: [{ports: [{port: 4317}]}]
+    dns: [{ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]}]
+
+telemetry:
+  # json or text.
+  logFormat: json
+  # The OTLP/gRPC port of this party's collector, as in http://collector.monitoring:4317. Default: no traces.
+  otlpEndpoint: ""

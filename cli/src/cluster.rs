@@ -89,7 +89,7 @@ pub async fn run(command: Command) -> Result<(), Stop> {
             print::out(&serde_saphyr::to_string(&place.find().await?.export().await?)?)?;
         }
         Command::Result(arguments) => result(arguments).await?,
-        Command::Operator(server) => serve(conclave_operator::run(settings(&server.settings)?)).await?,
+        Command::Operator(server) => conclave_operator::run(settings(&server.settings)?, stop()?).await?,
         Command::Gateway(server) => serve(conclave_operator::gateway::run(settings(&server.settings)?)).await?,
         Command::ResultsStore { folder, key } => serve(conclave_operator::results::run(folder, &key)).await?,
     }
@@ -147,11 +147,17 @@ fn settings(path: &Path) -> Result<Settings> {
     read().with_context(|| format!("cannot read {}", path.display()))
 }
 
-/// Runs a server until Kubernetes stops it. A container's first process ignores SIGTERM unless it asks for it.
+/// Runs a server until Kubernetes stops it.
 async fn serve(server: impl Future<Output = Result<()>>) -> Result<()> {
-    let mut stop = signal(SignalKind::terminate())?;
+    let stop = stop()?;
     tokio::select! {
         ended = server => ended,
-        _ = stop.recv() => Ok(()),
+        () = stop => Ok(()),
     }
+}
+
+/// Comes with SIGTERM, which a container's first process ignores unless it asks for it.
+fn stop() -> Result<impl Future<Output = ()>> {
+    let mut signal = signal(SignalKind::terminate())?;
+    Ok(async move { signal.recv().await.unwrap_or_default() })
 }

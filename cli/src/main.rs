@@ -14,14 +14,12 @@ mod query;
 mod run;
 mod stage;
 
-use std::io::{self, IsTerminal};
 use std::panic::resume_unwind;
 use std::process::ExitCode;
 use std::thread;
 
 use clap::{Parser, Subcommand};
 use conclave_compiler::STACK_BYTES;
-use tracing_subscriber::EnvFilter;
 
 use crate::exit::Stop;
 
@@ -48,12 +46,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let command = Cli::parse().command;
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("warn,conclave=info"));
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal())
-        .init();
+    let _traces = conclave_operator::telemetry::init();
     // A plan is walked recursively, and may be as deep as its SQL.
     let outcome = thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
     let outcome =

@@ -63,7 +63,14 @@ fn attempt(args: &Args, stats: &mut Stats) -> Result<(), Fault> {
     if job.sources.values().any(|source| matches!(source, TableSource::Spark { .. })) {
         cancel_spark_when_stopped()?;
     }
-    conclave_runtime::stage::run(&job, listener, stats)
+    let outcome = conclave_runtime::stage::run(&job, listener, stats);
+    // A pod that failed for good is kept for its log, and holds on to its volume. The rows need not stay with it.
+    if args.launcher.is_none() && outcome.as_ref().is_err_and(|fault| !fault.kind().is_transient()) {
+        for entry in fs::read_dir(&job.run_folder).into_iter().flatten().flatten() {
+            let _ = fs::remove_file(entry.path()).or_else(|_| fs::remove_dir_all(entry.path()));
+        }
+    }
+    outcome
 }
 
 /// Spark would go on with a job whose client has gone.

@@ -62,6 +62,10 @@ pub struct Local {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(max = 253), pattern("^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"))]
     pub identity_secret: Option<String>,
+    /// The Secret to which the identity will roll over, made if it is missing. Its CA is exported with the current one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(length(max = 253), pattern("^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"))]
+    pub next_identity_secret: Option<String>,
     /// Where this party's results go. Default: the chart's results store, from which `conclave result` reads.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub results: Option<Results>,

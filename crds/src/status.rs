@@ -30,8 +30,8 @@ pub mod reason {
     pub const PEER_FAILED: &str = "PeerFailed";
     pub const PEER_REFUSED: &str = "PeerRefused";
     pub const OTHER_RUN: &str = "OtherRun";
+    pub const QUEUED: &str = "Queued";
     pub const CANCELLED: &str = "Cancelled";
-    pub const PLAN_CHANGED: &str = "PlanChanged";
     pub const LINK_LOST: &str = "LinkLost";
     pub const POD_LOST: &str = "PodLost";
     pub const OUT_OF_MEMORY: &str = "OutOfMemory";
@@ -84,6 +84,12 @@ pub struct QueryStatus {
     /// When `run.timeoutSeconds` began to count.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub start_time: Option<Time>,
+    /// When the agreed query joined this party's queue.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub queue_time: Option<Time>,
+    /// When it left the queue and took a place among this party's running queries.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub admission_time: Option<Time>,
     /// When the query succeeded or failed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub completion_time: Option<Time>,
@@ -131,6 +137,10 @@ pub struct Agreement {
     pub retries: u32,
     /// The image of this party's work pods, which an upgrade does not change.
     pub image: String,
+    /// The parties that hold shares. With `reads` and the stages, it lets an upgraded operator finish the agreed plan.
+    pub compute: Vec<String>,
+    /// The columns that this party reads, by table.
+    pub reads: BTreeMap<String, Vec<String>>,
 }
 
 /// One stage of the plan.
@@ -141,12 +151,17 @@ pub struct StageStatus {
     pub name: String,
     /// local or mpc.
     pub kind: String,
+    /// prepare, compute or deliver.
+    pub role: String,
     /// The parties that run a pod for it.
     pub parties: Vec<String>,
     /// The state of this party's pod, or else of the other parties'.
     pub state: StageState,
     /// Which try this is, from 1.
     pub attempt: u32,
+    /// The kind of failure that ended the try before this one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub retry_reason: Option<String>,
     /// The fingerprint of the key that this party's MPC node uses in this attempt.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fingerprint: Option<String>,
@@ -187,7 +202,7 @@ pub struct PartyStatus {
     /// Whether it has stored its results.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub delivered: bool,
-    /// Why it holds the query up, if it does.
+    /// Why it holds the query up, or the kind of its own failure.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
 }

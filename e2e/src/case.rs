@@ -11,6 +11,7 @@ use conclave_crds::{
 /// The claim that holds a party's data.
 pub const CLAIM: &str = "warehouse";
 
+#[derive(Clone)]
 pub struct Case {
     folder: PathBuf,
     pub query: ConclaveQuery,

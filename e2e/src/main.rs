@@ -1,15 +1,20 @@
 //! The end-to-end suite: a kind cluster for each party, the chart in each, and queries applied with kubectl.
 //!
-//! `scenarios` has the tests. `case` reads a query with its data and answers, `world` sets the clusters up for it, and
-//! `party` drives one of them. `command` runs docker, kind, kubectl and helm, which are all that it needs.
+//! `scenarios` has the tests. `lab` makes the clusters, with `links` between them and a `collector` of traces. `case`
+//! reads a query with its data and answers, `world` installs its parties, and `party` drives one of them. `command`
+//! runs docker, kind, kubectl and helm.
 
 mod case;
+mod collector;
 mod command;
+mod lab;
+mod links;
 mod party;
 mod scenarios;
 mod world;
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
@@ -17,41 +22,54 @@ use clap::Parser;
 use clap::builder::PossibleValuesParser;
 
 use crate::case::Case;
+use crate::command::eventually;
+use crate::lab::Lab;
+use crate::scenarios::{FURTHER, USUAL};
 use crate::world::World;
 
 /// Runs Conclave on kind clusters. Set KIND_NODE_IMAGE to choose their node image.
 #[derive(Parser)]
 struct Arguments {
-    /// A folder with query.yaml, data/ and expected/ [default: examples/market-concentration]
+    /// A folder with query.yaml, data/ and expected/, for `--only answer` [default: examples/market-concentration]
     case: Option<PathBuf>,
-    /// Run these scenarios alone
-    #[arg(long, value_delimiter = ',', value_parser = PossibleValuesParser::new(scenarios::ALL.map(|(name, _)| name)))]
+    /// Run every scenario, with the whole fault matrix
+    #[arg(long, conflicts_with = "only")]
+    all: bool,
+    /// Run these scenarios alone, in this order
+    #[arg(long, value_delimiter = ',', value_parser = PossibleValuesParser::new(every().map(|(name, _)| *name)))]
     only: Vec<String>,
-    /// Leave the clusters running, to look into them
-    #[arg(long)]
-    keep: bool,
+    #[command(flatten)]
+    lab: lab::Options,
+}
+
+fn every() -> impl Iterator<Item = &'static (&'static str, scenarios::Scenario)> {
+    USUAL.iter().chain(FURTHER)
 }
 
 fn main() -> Result<()> {
-    let arguments = Arguments::parse();
+    let (arguments, start) = (Arguments::parse(), Instant::now());
+    let chosen: Vec<_> = match &arguments.only[..] {
+        [] if arguments.all => every().collect(),
+        [] => USUAL.iter().collect(),
+        only => only.iter().filter_map(|only| every().find(|(name, _)| name == only)).collect(),
+    };
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
     let case = Case::read(arguments.case.unwrap_or_else(|| root.join("examples/market-concentration")))?;
-    let world = World::start(&root, case, arguments.keep)?;
+    let world = World::start(Arc::new(Lab::start(&root, arguments.lab)?), case, 0)?;
+    println!("{} parties are up and know each other ({:.0?})", world.parties.len(), start.elapsed());
 
     let mut failed = Vec::new();
-    for (name, scenario) in scenarios::ALL {
-        if !arguments.only.is_empty() && !arguments.only.iter().any(|only| only == name) {
-            continue;
-        }
+    for (name, scenario) in chosen {
         let start = Instant::now();
         match scenario(&world) {
             Ok(()) => println!("ok      {name} ({:.0?})", start.elapsed()),
             Err(error) => {
                 println!("FAILED  {name}: {error:#}");
                 world.describe();
-                failed.push(name);
+                failed.push(*name);
             }
         }
+        eventually(|| scenarios::reset(&world))?;
     }
     ensure!(failed.is_empty(), "these scenarios failed: {}", failed.join(", "));
     Ok(())

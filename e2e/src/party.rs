@@ -1,5 +1,6 @@
 //! One party's cluster, driven as its administrator would.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -9,12 +10,19 @@ use serde_json::Value;
 
 use crate::command::{PATIENCE, Run, eventually};
 
+#[derive(Clone)]
 pub struct Party {
     pub name: String,
     pub cluster: String,
     /// Its current context is this party's cluster and namespace.
     pub kubeconfig: PathBuf,
     pub binary: PathBuf,
+    /// Its node port.
+    pub gateway: SocketAddr,
+    /// The relay before that, which its peers call.
+    pub endpoint: SocketAddr,
+    /// Whether its release is the cluster's first.
+    pub owns_crds: bool,
 }
 
 impl Party {
@@ -46,6 +54,12 @@ impl Party {
 
     pub fn wait(&self, object: &str, until: &str) -> Result<()> {
         self.kubectl(&["wait", object, &format!("--for={until}"), &format!("--timeout={PATIENCE:?}")]).map(drop)
+    }
+
+    /// The objects of a kind that `selector` picks.
+    pub fn get(&self, kind: &str, selector: &str) -> Result<Vec<Value>> {
+        let mut list: Value = serde_json::from_str(&self.kubectl(&["get", kind, "-l", selector, "-o", "json"])?)?;
+        Ok(serde_json::from_value(list["items"].take())?)
     }
 
     pub fn status(&self, query: &str) -> Result<QueryStatus> {

@@ -1,78 +1,62 @@
-//! Sets up a cluster for each of a case's parties, by the commands that the manual gives, and takes them down again.
+//! Sets up each of a case's parties in the lab's clusters, by the commands that the manual gives.
 
-use std::fs::{self, File};
-use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::time::Instant;
-use std::{env, thread};
+use std::sync::{Arc, OnceLock};
+use std::thread;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow};
 use serde_json::json;
 
 use crate::case::{CLAIM, Case, local_binding};
 use crate::command::{PATIENCE, Run};
+use crate::lab::{Lab, TAG};
 use crate::party::Party;
 
-const IMAGE: (&str, &str) = ("conclave", "e2e");
-const NAMESPACE: &str = "conclave";
-const NODE_PORT: u16 = 30443;
+/// How many queries each party runs at once.
+pub const LIMIT: usize = 3;
+/// The sources' owner, and the group through which alone Conclave may read them.
+const WAREHOUSE: (u32, u32) = (1000, 2000);
 
 pub struct World {
     pub case: Case,
     /// In the order of the query's `parties`.
     pub parties: Vec<Party>,
-    keep: bool,
-    /// The clusters' names are fixed, so that a run clears away one that was killed. So runs take turns.
-    _turn: File,
+    pub lab: Arc<Lab>,
+    guests: OnceLock<Box<World>>,
 }
 
 impl World {
-    pub fn start(root: &Path, case: Case, keep: bool) -> Result<Self> {
-        let binary = build_binary(root)?;
-        let folder = env::temp_dir().join("conclave-e2e");
-        fs::create_dir_all(&folder)?;
-        let turn = File::create(folder.join("lock"))?;
-        turn.lock()?;
-
-        let start = Instant::now();
-        let party = |(index, name): (usize, &String)| Party {
-            name: name.clone(),
-            cluster: format!("conclave-e2e-{index}"),
-            kubeconfig: folder.join(format!("{index}.kubeconfig")),
-            binary: binary.clone(),
-        };
-        let parties = case.query.spec.parties.iter().enumerate().map(party).collect();
-        let world = Self { case, parties, keep, _turn: turn };
-        build_image(root, &binary)?;
-        // One at a time: kubeadm gives an API server a minute to start, which several at once can miss on two cores.
-        world.parties.iter().try_for_each(delete_cluster)?;
-        world.parties.iter().try_for_each(create_cluster)?;
-        let exports = world.each(|party| {
-            install_chart(party, root)?;
-            world.load_data(party)?;
-            party.conclave(&["party", "export"]).run()
-        })?;
-        world.each(|party| {
-            world.bind_tables(party)?;
-            for (_, export) in world.parties.iter().zip(&exports).filter(|(peer, _)| peer.name != party.name) {
-                party.applying(export)?.run()?;
-            }
-            party.wait("pod/conclave-results-0", "condition=Ready")
-        })?;
-        let ready = world.each(|party| {
-            world.parties.iter().try_for_each(|peer| party.wait(&format!("pb/{}", peer.name), "condition=Ready"))
+    /// Installs the case's parties, from the lab's seat number `first`.
+    pub fn start(lab: Arc<Lab>, case: Case, first: usize) -> Result<Self> {
+        let seats: Vec<_> = (first..).zip(&case.query.spec.parties).collect();
+        let parties = at_once(&seats, |(seat, name)| lab.seat(*seat, name))?;
+        let world = Self::of(lab, case, parties);
+        let set_up = world.each(|party| world.install(party).and_then(|()| world.load_data(party))).and_then(|_| {
+            world.each(|party| world.bind_tables(party))?;
+            world.introduce()?;
+            world.each(|party| party.wait("pod/conclave-results-0", "condition=Ready"))
         });
-        ready.inspect_err(|_| world.describe())?;
-        println!("{} clusters are up and know each other ({:.0?})", world.parties.len(), start.elapsed());
+        set_up.inspect_err(|_| world.describe())?;
         Ok(world)
+    }
+
+    /// Parties that are installed already.
+    pub fn of(lab: Arc<Lab>, case: Case, parties: Vec<Party>) -> Self {
+        Self { case, parties, lab, guests: OnceLock::new() }
+    }
+
+    /// The parties of credit-scores, which move into the same clusters when they are first asked for.
+    pub fn guests(&self) -> Result<&World> {
+        if let Some(guests) = self.guests.get() {
+            return Ok(guests);
+        }
+        let case = Case::read(self.lab.root.join("examples/credit-scores"))?;
+        let guests = Self::start(self.lab.clone(), case, self.parties.len())?;
+        Ok(self.guests.get_or_init(|| Box::new(guests)))
     }
 
     /// Does `work` at all parties at once.
     pub fn each<T: Send>(&self, work: impl Fn(&Party) -> Result<T> + Sync) -> Result<Vec<T>> {
-        thread::scope(|scope| {
-            let threads: Vec<_> = self.parties.iter().map(|party| scope.spawn(|| work(party))).collect();
-            threads.into_iter().map(|thread| thread.join().map_err(|_| anyhow!("a thread panicked"))?).collect()
-        })
+        at_once(&self.parties, work)
     }
 
     /// The last party that owns a table.
@@ -86,18 +70,51 @@ impl World {
         party.apply(&json!(local_binding(&party.name, self.case.tables(&party.name)?)))
     }
 
+    /// Applies each party's export at all the others, and waits until they answer each other.
+    pub fn introduce(&self) -> Result<()> {
+        let exports = self.each(|party| party.conclave(&["party", "export"]).run())?;
+        self.each(|party| {
+            let others = self.parties.iter().zip(&exports).filter(|(peer, _)| peer.name != party.name);
+            party.applying(&others.map(|(_, export)| export.as_str()).collect::<Vec<_>>().join("\n---\n"))?.run()
+        })?;
+        let ready = ["wait", "pb", "--all", "--for=condition=Ready", &format!("--timeout={PATIENCE:?}")];
+        self.each(|party| party.kubectl(&ready)).map(drop)
+    }
+
     /// Prints what might explain a failure.
     pub fn describe(&self) {
-        for party in &self.parties {
+        for party in self.parties.iter().chain(self.guests.get().into_iter().flat_map(|guests| &guests.parties)) {
             println!("--- {}", party.name);
-            for text in [party.kubectl(&["get", "cq,pb,pods,jobs,pvc"]), party.logs("app.kubernetes.io/name=conclave")]
-            {
+            let logs = ["logs", "-l", "app.kubernetes.io/name=conclave", "--tail=20", "--prefix", "--ignore-errors"];
+            for text in [party.kubectl(&["get", "cq,pb,pods,jobs,pvc"]), party.kubectl(&logs)] {
                 println!("{}", text.unwrap_or_else(|error| error.to_string()));
             }
         }
     }
 
-    /// Copies the party's files to a claim, through a pod that is gone before any query runs.
+    /// Installs the chart. The first party has a standby operator.
+    pub fn install(&self, party: &Party) -> Result<()> {
+        let user = |name: &str| json!([{"kind": "User", "name": name}]);
+        let values = json!({
+            "party": {"name": party.name, "endpoint": party.endpoint},
+            "image": {"repository": self.lab.options.name, "tag": TAG},
+            "crds": {"enabled": party.owns_crds},
+            "gateway": {"service": {"type": "NodePort", "nodePort": party.gateway.port()}},
+            "operator": {"replicas": 1 + u8::from(party.name == self.parties[0].name), "maxRunningQueries": LIMIT},
+            "work": {"resources": {"requests": {"cpu": "10m"}}},
+            "podSecurityContext": {"supplementalGroups": [WAREHOUSE.1]},
+            "telemetry": {"otlpEndpoint": format!("http://{}", self.lab.collector.address)},
+            "networkPolicy": {"egress": {"telemetry": [{"ports": [{"port": self.lab.collector.address.port()}]}]}},
+            "roles": {
+                "viewer": user("viewer"), "queryAuthor": user("author"),
+                "resultReader": user("reader"), "partyAdmin": user("admin"),
+            },
+        });
+        let mut helm = party.command("helm", &["install", "conclave", "--values=-"]);
+        helm.arg(self.lab.root.join("charts/conclave")).feed(&values.to_string())?.run().map(drop)
+    }
+
+    /// Copies the party's files to a claim, with mode 0640, through a pod that stays for scenarios to use.
     fn load_data(&self, party: &Party) -> Result<()> {
         if self.case.tables(&party.name)?.is_empty() {
             return Ok(());
@@ -110,10 +127,14 @@ impl World {
             "apiVersion": "v1", "kind": "Pod", "metadata": {"name": "loader"},
             "spec": {
                 "terminationGracePeriodSeconds": 1,
-                "securityContext": {"runAsNonRoot": true, "seccompProfile": {"type": "RuntimeDefault"}},
+                "securityContext": {
+                    "runAsNonRoot": true, "runAsUser": WAREHOUSE.0, "runAsGroup": WAREHOUSE.1,
+                    "seccompProfile": {"type": "RuntimeDefault"},
+                },
                 "volumes": [{"name": "data", "persistentVolumeClaim": {"claimName": CLAIM}}],
                 "containers": [{
-                    "name": "loader", "image": image(), "command": ["sleep", "infinity"],
+                    "name": "loader", "image": format!("{}:{TAG}", self.lab.options.name),
+                    "command": ["sleep", "infinity"], "workingDir": "/volume",
                     "securityContext": {"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}},
                     "volumeMounts": [{"name": "data", "mountPath": "/volume"}],
                 }],
@@ -121,83 +142,13 @@ impl World {
         }))?;
         party.wait("pod/loader", "condition=Ready")?;
         party.command("kubectl", &["cp"]).arg(self.case.data(&party.name)).arg("loader:/volume/data").run()?;
-        party.kubectl(&["delete", "pod/loader"]).map(drop)
+        party.kubectl(&["exec", "loader", "--", "chmod", "-R", "u=rwX,g=rX,o=", "data"]).map(drop)
     }
 }
 
-impl Drop for World {
-    fn drop(&mut self) {
-        for party in &self.parties {
-            if self.keep {
-                println!("{} is at KUBECONFIG={}", party.name, party.kubeconfig.display());
-            } else if let Err(error) = delete_cluster(party) {
-                eprintln!("{error:#}");
-            }
-        }
-    }
-}
-
-fn image() -> String {
-    format!("{}:{}", IMAGE.0, IMAGE.1)
-}
-
-/// Builds `conclave` beside this program, so that a stale one is never tested.
-fn build_binary(root: &Path) -> Result<PathBuf> {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.args(["build", "--workspace", "--bin", "conclave"]).current_dir(root);
-    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
-    // `cargo run` sets these for this package, and some build scripts would run again if they saw them.
-    for (name, _) in env::vars_os() {
-        if ["CARGO_PKG_", "CARGO_MANIFEST_"].iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
-            cargo.env_remove(name);
-        }
-    }
-    ensure!(cargo.status()?.success(), "cannot build conclave");
-    Ok(env::current_exe()?.with_file_name("conclave"))
-}
-
-fn build_image(root: &Path, binary: &Path) -> Result<()> {
-    let context = tempfile::tempdir()?;
-    fs::copy(binary, context.path().join("conclave"))?;
-    fs::copy(root.join("Dockerfile"), context.path().join("Dockerfile"))?;
-    // Each build would otherwise leave the last one's image behind, untagged.
-    Command::new("docker").args(["image", "rm", &image()]).attempt()?;
-    let arguments = ["build", "--tag", &image(), "--build-arg", "BINARY=conclave"];
-    Command::new("docker").args(arguments).arg(context.path()).run().map(drop)
-}
-
-fn create_cluster(party: &Party) -> Result<()> {
-    let mut create = party.command("kind", &["create", "cluster", "--name", &party.cluster]);
-    if let Some(node_image) = env::var_os("KIND_NODE_IMAGE") {
-        create.arg("--image").arg(node_image);
-    }
-    create.run()?;
-    party.command("kind", &["load", "docker-image", &image(), "--name", &party.cluster]).run()?;
-    party.kubectl(&["create", "namespace", NAMESPACE])?;
-    party.kubectl(&["label", "namespace", NAMESPACE, "pod-security.kubernetes.io/enforce=restricted"])?;
-    party.kubectl(&["config", "set-context", "--current", "--namespace", NAMESPACE])?;
-    party.wait("serviceaccount/default", "create")
-}
-
-fn delete_cluster(party: &Party) -> Result<()> {
-    party.command("kind", &["delete", "cluster", "--name", &party.cluster]).run().map(drop)
-}
-
-fn install_chart(party: &Party, root: &Path) -> Result<()> {
-    let address = r#"jsonpath={.items[0].status.addresses[?(@.type=="InternalIP")].address}"#;
-    let addresses = party.kubectl(&["get", "nodes", "-o", address])?;
-    let address = addresses.split(' ').next().unwrap_or_default();
-    let mut helm = party.command("helm", &["install", "conclave", &format!("--timeout={PATIENCE:?}")]);
-    helm.arg(root.join("charts/conclave"));
-    for value in [
-        format!("party.name={}", party.name),
-        format!("party.endpoint={address}:{NODE_PORT}"),
-        format!("image.repository={}", IMAGE.0),
-        format!("image.tag={}", IMAGE.1),
-        "gateway.service.type=NodePort".to_owned(),
-        format!("gateway.service.nodePort={NODE_PORT}"),
-    ] {
-        helm.args(["--set", &value]);
-    }
-    helm.run().map(drop)
+fn at_once<I: Sync, T: Send>(items: &[I], work: impl Fn(&I) -> Result<T> + Sync) -> Result<Vec<T>> {
+    thread::scope(|scope| {
+        let threads: Vec<_> = items.iter().map(|item| scope.spawn(|| work(item))).collect();
+        threads.into_iter().map(|thread| thread.join().map_err(|_| anyhow!("a thread panicked"))?).collect()
+    })
 }

@@ -12,6 +12,7 @@
 
 use std::io;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures::TryStreamExt;
@@ -75,7 +76,19 @@ impl Upload {
     async fn call(&self, method: Method, path: String, token: &str, body: Body) -> Result<(), StoreError> {
         let request = Request::builder().method(method).uri(path);
         let request = request.header(header::AUTHORIZATION, format!("Bearer {token}")).body(body)?;
-        exchange(TcpStream::connect(&self.address).await?, request).await.map(drop)
+        exchange(self.connect().await, request).await.map(drop)
+    }
+
+    /// Waits for a store that is restarting, which would otherwise use up the stage's retries in seconds. The operator
+    /// ends the wait at the query's deadline.
+    async fn connect(&self) -> TcpStream {
+        loop {
+            match TcpStream::connect(&self.address).await {
+                Ok(connection) => return connection,
+                Err(error) => tracing::warn!(%error, "waiting for the results store"),
+            }
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
     }
 }
 

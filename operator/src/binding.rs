@@ -20,6 +20,7 @@ use crate::conditions::{Stamp, now};
 use crate::control::{CurrentTrust, Trust};
 use crate::identity::Identity;
 use crate::notice::word;
+use crate::telemetry::metrics::OPERATOR;
 use crate::{Settings, names};
 
 /// How often a peer, and the identity's Secret, are looked at again.
@@ -57,7 +58,13 @@ impl Bindings {
     pub fn notice_change(&self) -> bool {
         let versions: BTreeMap<_, _> =
             self.cache.filter_map(|binding| Some((binding.uid()?, binding.metadata.generation)));
-        self.versions.send_if_modified(|known| std::mem::replace(known, versions) != *known)
+        let changed = self.versions.send_if_modified(|known| std::mem::replace(known, versions) != *known);
+        if changed {
+            // A removed party's series go. The others come back with their next check, which is now.
+            OPERATOR.party_ready.clear();
+            OPERATOR.certificate_expiry.clear();
+        }
+        changed
     }
 
     pub async fn run(self: Arc<Self>) -> Result<()> {
@@ -85,8 +92,8 @@ impl Bindings {
         let party = &self.settings.party;
         let mut specs: BTreeMap<_, _> =
             self.cache.filter_map(|binding| Some((binding.name_any(), binding.spec.clone())));
-        let secret = specs.remove(party).and_then(|own| own.local?.identity_secret);
-        let secret = secret.as_deref().unwrap_or(names::IDENTITY_SECRET);
+        let local = specs.remove(party).and_then(|own| own.local).unwrap_or_default();
+        let secret = local.identity_secret.as_deref().unwrap_or(names::IDENTITY_SECRET);
         let unusable = || format!("cannot use the identity in the Secret {secret}");
 
         // With a Secret that cannot be read, the last identity stays in use: a removed peer must be cut off even so.
@@ -103,7 +110,13 @@ impl Bindings {
             self.trust.send_replace(Some(Arc::new(Trust::new(party, &inputs.0, &remotes)?)));
             *last = Some(inputs);
         }
-        self.publish(&loaded?.authority).await.context("cannot publish the party's CA")
+        let mut bundle = loaded?.authority;
+        if let Some(next) = &local.next_identity_secret {
+            let loaded = Identity::load(&secrets, next, party).await;
+            let next = loaded.with_context(|| format!("cannot use the next identity in the Secret {next}"))?;
+            bundle = format!("{}\n{}", bundle.trim_end(), next.authority);
+        }
+        self.publish(&bundle).await.context("cannot publish the party's CA")
     }
 
     /// Puts the CA where `conclave party export` can read it with no right to Secrets.
@@ -127,8 +140,11 @@ impl Bindings {
         };
         let stamp = Stamp { now: now(), generation: binding.metadata.generation };
         let mut status: BindingStatus = binding.status.clone().unwrap_or_default();
+        let party = [("party", name.clone())];
+        OPERATOR.party_ready.get_or_create(&party).set(health.is_ok().into());
         match &health {
             Ok((version, expires)) => {
+                OPERATOR.certificate_expiry.get_or_create(&party).set(*expires);
                 stamp.set(&mut status.conditions, "Ready", true, "Ready", "");
                 status.version = word(version.clone()).ok();
                 status.certificate_expires = Timestamp::from_second((*expires).max(0)).ok().map(Time);

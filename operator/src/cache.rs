@@ -18,6 +18,8 @@ use serde::de::DeserializeOwned;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 
+use crate::telemetry::metrics::OPERATOR;
+
 const AFTER_ERROR: Duration = Duration::from_secs(2);
 
 /// A namespaced kind of object.
@@ -83,6 +85,7 @@ impl<K: Kind> Cache<K> {
             |object, _| reconcile(object.meta().name.clone().unwrap_or_default()).map_err(Failed).boxed(),
             |object, error, _| {
                 tracing::warn!(kind = %K::kind(&()), name = object.meta().name, "cannot reconcile: {error}");
+                OPERATOR.reconcile_errors.inc();
                 Action::requeue(AFTER_ERROR)
             },
             Arc::new(()),

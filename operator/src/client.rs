@@ -90,7 +90,7 @@ impl Party {
     async fn get(&self, path: &str) -> Result<Incoming> {
         let forwarder = self.api::<Pod>().portforward(names::RESULTS_POD, &[names::READ_PORT]).await;
         let mut forwarder = forwarder.with_context(|| {
-            format!("cannot port-forward to {}; is it running, and may you use pods/portforward?", names::RESULTS_POD)
+            format!("cannot reach {}; is it running, and have you the role conclave-result-reader?", names::RESULTS_POD)
         })?;
         let connection = forwarder.take_stream(names::READ_PORT).context("the port was not forwarded")?;
         tokio::spawn(forwarder.join());

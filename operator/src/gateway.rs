@@ -2,18 +2,20 @@
 //!
 //! It holds no key and no Kubernetes credential, and can reach only the operator and the MPC nodes of its namespace.
 
+use std::io::ErrorKind;
 use std::net::Ipv4Addr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use rustls::server::Acceptor;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::time::timeout;
 
 use crate::accept::accept_each;
+use crate::telemetry::metrics::{self, GATEWAY};
 use crate::{Settings, names};
 
 const MOST_CONNECTIONS: usize = 2048;
@@ -21,6 +23,8 @@ const LONGEST_HELLO: usize = 16 << 10;
 const HELLO_TIMEOUT: Duration = Duration::from_secs(5);
 /// Short, because a Service may drop packets until its pod is up, and the caller tries again.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// The operator's Service also leads to its standby replicas, which refuse.
+const CONNECT_TRIES: usize = 8;
 /// How long one direction may stay open after the other has ended.
 const LINGER: Duration = Duration::from_secs(60);
 const BUFFER: usize = 64 << 10;
@@ -29,9 +33,11 @@ const BUFFER: usize = 64 << 10;
 pub async fn run(settings: Settings) -> Result<()> {
     let listener = TcpListener::bind((Ipv4Addr::UNSPECIFIED, names::TLS_PORT)).await?;
     tracing::info!(party = settings.party, "the gateway is listening");
-    serve(listener, move |name| Some(settings.address(&names::service_for(name, &settings.party)?, names::TLS_PORT)))
-        .await;
-    Ok(())
+    let route = move |name: &str| Some(settings.address(&names::service_for(name, &settings.party)?, names::TLS_PORT));
+    tokio::select! {
+        () = serve(listener, route) => Ok(()),
+        ended = metrics::serve(GATEWAY.registry()) => ended,
+    }
 }
 
 /// Joins each caller to the address that `route` gives for its server name.
@@ -40,15 +46,36 @@ pub(crate) async fn serve(listener: TcpListener, route: impl Fn(&str) -> Option<
     accept_each(listener, MOST_CONNECTIONS, |mut caller| {
         let route = route.clone();
         async move {
-            let (name, hello) = timeout(HELLO_TIMEOUT, read_hello(&mut caller)).await??;
-            let address = route(&name).with_context(|| format!("no route for {name}"))?;
-            let mut callee = timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await??;
-            callee.set_nodelay(true)?;
-            callee.write_all(&hello).await?;
-            splice(caller, callee).await
+            let count = |outcome: &str| {
+                GATEWAY.connections.get_or_create(&[("outcome", outcome.into())]).inc();
+            };
+            let routed = async {
+                let (name, hello) = timeout(HELLO_TIMEOUT, read_hello(&mut caller)).await??;
+                anyhow::Ok((route(&name).with_context(|| format!("no route for {name}"))?, hello))
+            };
+            let (address, hello) = routed.await.inspect_err(|_| count("refused"))?;
+            let callee = connect(&address, &hello).await.inspect_err(|_| count("unanswered"))?;
+            count("passed");
+            GATEWAY.open.inc();
+            let ended = splice(caller, callee).await;
+            GATEWAY.open.dec();
+            ended
         }
     })
     .await;
+}
+
+async fn connect(address: &str, hello: &[u8]) -> Result<TcpStream> {
+    for _ in 0..CONNECT_TRIES {
+        let mut callee = match timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await? {
+            Err(error) if error.kind() == ErrorKind::ConnectionRefused => continue,
+            callee => callee?,
+        };
+        callee.set_nodelay(true)?;
+        callee.write_all(hello).await?;
+        return Ok(callee);
+    }
+    bail!("{address} refuses")
 }
 
 /// The server name in a TLS ClientHello, and all the bytes read to find it.

@@ -3,7 +3,8 @@
 //! - `decide` is the life of a query as a pure function. `query` is the controller that does the I/O around it.
 //! - `control` is the link between operators, and `notice` is what they tell each other over it.
 //! - `identity` is the party's certificate. `binding` is the PartyBinding controller, which keeps `control` current.
-//! - `operator` starts those, on the watches of `cache` and with the chart's `settings`.
+//! - `operator` starts those, on the watches of `cache` and with the chart's `settings`, once it is the `leader`.
+//! - [`telemetry`] is the logs, metrics and traces of these and of the stages.
 //! - [`gateway`] is the party's one open port. [`results`] is the results store, and [`client`] a user's way in.
 //! - `names` has every name that two of these, or one and the chart, must spell alike.
 
@@ -16,12 +17,14 @@ mod control;
 mod decide;
 pub mod gateway;
 mod identity;
+mod leader;
 mod names;
 mod notice;
 mod operator;
 mod query;
 pub mod results;
 mod settings;
+pub mod telemetry;
 
 pub use operator::run;
 pub use settings::Settings;

@@ -17,12 +17,14 @@ pub const RESULTS_POD: &str = "conclave-results-0";
 pub const TLS_PORT: u16 = 7443;
 pub const UPLOAD_PORT: u16 = 7480;
 pub const READ_PORT: u16 = 7481;
+pub const METRICS_PORT: u16 = 9090;
 
 /// The labels and annotations of what the operator makes.
 pub mod label {
     pub const QUERY: &str = "conclave.dev/query";
     pub const QUERY_UID: &str = "conclave.dev/query-uid";
     pub const JOB: &str = "conclave.dev/job";
+    pub const ROLE: &str = "conclave.dev/role";
     pub const RECORD: &str = "conclave.dev/record";
     pub const STAGE: &str = "conclave.dev/stage";
     pub const ATTEMPT: &str = "conclave.dev/attempt";

@@ -31,6 +31,8 @@ pub struct Approval {
     /// The party's own stages.
     pub stages: Vec<Progress>,
     pub failure: Option<FailureStatus>,
+    /// Whether the run has, or had, a place among the party's running queries.
+    pub admitted: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -67,6 +69,7 @@ impl Approval {
             stage: status.stage.clone(),
             stages: progress.collect(),
             failure: status.failure.clone(),
+            admitted: status.admission_time.is_some(),
         })
     }
 
@@ -113,6 +116,7 @@ impl From<Notice> for wire::Notice {
             digest: approval.digest.unwrap_or_default(),
             plan_version: approval.plan_version,
             retries: approval.retries,
+            admitted: approval.admitted,
             run: approval.run.unwrap_or_default(),
             stage: approval.stage.unwrap_or_default(),
             stages: approval.stages.into_iter().map(progress).collect(),
@@ -137,6 +141,8 @@ impl TryFrom<wire::Notice> for Notice {
 fn approval(approval: wire::Approval) -> Result<Approval> {
     let failure = |failure: wire::Failure| {
         let (party, reason) = (word(failure.party)?, word(failure.reason)?);
+        // It becomes a condition's reason, which the API server checks, and a metric's label.
+        ensure!(reason.bytes().all(|byte| byte.is_ascii_alphabetic()), "a malformed reason");
         anyhow::Ok(FailureStatus { party, stage: optional(failure.stage)?, reason })
     };
     let progress = |progress: wire::Progress| {
@@ -153,6 +159,7 @@ fn approval(approval: wire::Approval) -> Result<Approval> {
         digest: optional(approval.digest)?,
         plan_version: approval.plan_version,
         retries: approval.retries,
+        admitted: approval.admitted,
         run: optional(approval.run)?,
         stage: optional(approval.stage)?,
         stages: approval.stages.into_iter().map(progress).collect::<Result<_>>()?,
@@ -179,7 +186,12 @@ mod tests {
         let progress = wire::Progress { stage: "mpc".into(), state: 1, attempt: 1, fingerprint: "ab".repeat(32) };
         let sound = wire::Approval { uid: "u".into(), phase: 2, stages: vec![progress], ..Default::default() };
         assert!(approval(sound.clone()).is_ok());
-        let flaws: [fn(&mut wire::Approval); 6] = [
+        let flaws: [fn(&mut wire::Approval); 7] = [
+            |approval| {
+                approval.phase = wire::Phase::Failed.into();
+                approval.failure =
+                    Some(wire::Failure { party: "a".into(), stage: String::new(), reason: "\"}".into() });
+            },
             |approval| approval.uid.clear(),
             |approval| approval.digest = "f".repeat(129),
             |approval| approval.stage = "a\u{1b}[2J".into(),

@@ -12,7 +12,6 @@ use kube::{Api, Client};
 use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
 
-use crate::Settings;
 use crate::binding::Bindings;
 use crate::cache::Cache;
 use crate::control::{self, Board, Followers};
@@ -20,13 +19,23 @@ use crate::names::{self, label};
 use crate::notice::{Approval, Notice};
 use crate::query::{Queries, record};
 use crate::results::UploadKey;
+use crate::telemetry::metrics::{self, OPERATOR};
+use crate::{Settings, leader};
 
 /// How many finished runs of one name a notice lists. A peer asks only about the one that it is still in.
 const MOST_COMPLETED_RUNS: usize = 64;
 
-/// Runs the operator of `settings.party`, until it fails.
-pub async fn run(settings: Settings) -> Result<()> {
+/// Runs the operator of `settings.party`, until it fails or `stop` comes.
+pub async fn run(settings: Settings, stop: impl Future<Output = ()>) -> Result<()> {
     let client = Client::try_default().await.context("cannot find the cluster")?;
+    let namespace = settings.namespace.clone();
+    tokio::select! {
+        ended = leader::lead(&client, &namespace, operate(client.clone(), settings), stop) => ended,
+        ended = metrics::serve(OPERATOR.registry()) => ended,
+    }
+}
+
+async fn operate(client: Client, settings: Settings) -> Result<()> {
     let (namespace, settings) = (settings.namespace.clone(), Arc::new(settings));
     let upload_key = UploadKey::load(&Api::namespaced(client.clone(), &namespace)).await?;
 
@@ -54,6 +63,8 @@ pub async fn run(settings: Settings) -> Result<()> {
     let on_query = |query: Option<&ObjectMeta>| {
         changed.send_replace(());
         controller.forget_deleted();
+        controller.count_phases();
+        controller.queued().iter().for_each(|query| wake(query));
         query.and_then(|query| query.name.as_deref()).map_or_else(wake_all, &wake);
     };
     let on_binding = |_: Option<&ObjectMeta>| {

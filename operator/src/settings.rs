@@ -22,6 +22,10 @@ pub struct Settings {
     /// The size of each run's volume.
     pub work_storage: Quantity,
     pub storage_class_name: Option<String>,
+    /// How many queries may run here at once.
+    pub max_running_queries: usize,
+    /// How long a pod that failed is kept for its log.
+    pub keep_failed_seconds: u32,
 }
 
 impl Settings {

@@ -24,6 +24,7 @@ pub fn run(job: &StageJob, listener: Option<TcpListener>, stats: &mut Stats) -> 
     let plan = agreed_plan(job)?;
     let is_ours = |stage: &&Stage| stage.name == job.stage && stage.parties.contains(&job.party);
     let stage = plan.outline().stages.iter().find(is_ours).ok_or_else(|| lacks("a stage of this party"))?;
+    let _span = tracing::info_span!(target: conclave_job::TRACE, "stage", otel.name = stage.name).entered();
     fs::create_dir_all(&job.run_folder)?;
     match stage.role {
         Role::Prepare => {

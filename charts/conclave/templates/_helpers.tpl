@@ -42,8 +42,20 @@ imagePullPolicy: {{ $root.Values.image.pullPolicy | quote }}
 resources: {{ toJson (index $root.Values (index . 1)).resources }}
 ports:
   - {name: main, containerPort: {{ index . 2 }}}
-startupProbe: {tcpSocket: {port: main}, periodSeconds: 1, failureThreshold: 300}
-livenessProbe: {tcpSocket: {port: main}, periodSeconds: 20, timeoutSeconds: 5}
+{{- $probe := "tcpSocket: {port: main}" }}
+{{- if ne (index . 1) "results" }}
+{{- $probe = "httpGet: {port: metrics, path: /healthz}" }}
+  - {name: metrics, containerPort: 9090}
+{{- end }}
+startupProbe: { {{- $probe }}, periodSeconds: 1, timeoutSeconds: 5, failureThreshold: 300}
+readinessProbe: { {{- $probe }}, periodSeconds: 10, timeoutSeconds: 5}
+livenessProbe: { {{- $probe }}, periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 6}
+env:
+  - {name: CONCLAVE_LOG_FORMAT, value: {{ $root.Values.telemetry.logFormat | quote }}}
+  {{- if and (eq (index . 1) "operator") $root.Values.telemetry.otlpEndpoint }}
+  - {name: OTEL_EXPORTER_OTLP_ENDPOINT, value: {{ $root.Values.telemetry.otlpEndpoint | quote }}}
+  - {name: OTEL_RESOURCE_ATTRIBUTES, value: {{ print "conclave.party=" $root.Values.party.name | quote }}}
+  {{- end }}
 securityContext:
   allowPrivilegeEscalation: false
   readOnlyRootFilesystem: true
@@ -71,5 +83,7 @@ securityContext:
   "workResources" .Values.work.resources
   "workStorage" .Values.work.storage
   "storageClassName" (.Values.storageClassName | default nil)
+  "maxRunningQueries" (int .Values.operator.maxRunningQueries)
+  "keepFailedSeconds" (int .Values.work.keepFailedSeconds)
   | toPrettyJson -}}
 {{- end }}

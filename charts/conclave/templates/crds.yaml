@@ -397,6 +397,11 @@ spec:
               a value or a file's name.
             nullable: true
             properties:
+              admissionTime:
+                description: When it left the queue and took a place among this party's running queries.
+                format: date-time
+                nullable: true
+                type: string
               agreement:
                 description: >-
                   The one run that this object approves. It is written once, before any pod
@@ -408,9 +413,23 @@ spec:
                       type: string
                     description: The UID of each party's ConclaveQuery.
                     type: object
+                  compute:
+                    description: >-
+                      The parties that hold shares. With `reads` and the stages, it lets an upgraded
+                      operator finish the agreed plan.
+                    items:
+                      type: string
+                    type: array
                   image:
                     description: The image of this party's work pods, which an upgrade does not change.
                     type: string
+                  reads:
+                    additionalProperties:
+                      items:
+                        type: string
+                      type: array
+                    description: The columns that this party reads, by table.
+                    type: object
                   retries:
                     description: The lowest `run.retries` among the parties.
                     format: uint32
@@ -421,7 +440,9 @@ spec:
                     type: string
                 required:
                 - approvals
+                - compute
                 - image
+                - reads
                 - retries
                 - run
                 type: object
@@ -562,7 +583,7 @@ spec:
                       nullable: true
                       type: string
                     reason:
-                      description: Why it holds the query up, if it does.
+                      description: Why it holds the query up, or the kind of its own failure.
                       nullable: true
                       type: string
                     stage:
@@ -596,6 +617,11 @@ spec:
                 minimum: 0.0
                 nullable: true
                 type: integer
+              queueTime:
+                description: When the agreed query joined this party's queue.
+                format: date-time
+                nullable: true
+                type: string
               results:
                 description: The results that this party has stored.
                 items:
@@ -646,6 +672,13 @@ spec:
                       items:
                         type: string
                       type: array
+                    retryReason:
+                      description: The kind of failure that ended the try before this one.
+                      nullable: true
+                      type: string
+                    role:
+                      description: prepare, compute or deliver.
+                      type: string
                     startTime:
                       description: When the stage was first seen to start.
                       format: date-time
@@ -666,6 +699,7 @@ spec:
                   - kind
                   - name
                   - parties
+                  - role
                   - state
                   type: object
                 type: array
@@ -768,6 +802,14 @@ spec:
                     type: object
                   identitySecret:
                     description: "The Secret with this party's tls.crt, tls.key and ca.crt, made if it is missing. Default: conclave-identity."
+                    maxLength: 253
+                    nullable: true
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
+                  nextIdentitySecret:
+                    description: >-
+                      The Secret to which the identity will roll over, made if it is missing. Its CA
+                      is exported with the current one.
                     maxLength: 253
                     nullable: true
                     pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$

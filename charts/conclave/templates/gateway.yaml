@@ -3,6 +3,7 @@ kind: Deployment
 metadata:
   {{- include "conclave.metadata" (list . "gateway") | nindent 2 }}
 spec:
+  # With more, a rolling upgrade would cut a run's links more than once.
   replicas: 1
   selector:
     matchLabels:
@@ -12,6 +13,8 @@ spec:
       labels:
         {{- include "conclave.selector" "gateway" | nindent 8 }}
       annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9090"
         # Only the settings that it routes by: a restart cuts every link.
         checksum/settings: {{ list .Values.party.name .Values.clusterDomain | toJson | sha256sum | quote }}
     spec:

@@ -3,8 +3,7 @@ kind: Deployment
 metadata:
   {{- include "conclave.metadata" (list . "operator") | nindent 2 }}
 spec:
-  replicas: 1
-  strategy: {type: Recreate}
+  replicas: {{ int .Values.operator.replicas }}
   selector:
     matchLabels:
       {{- include "conclave.selector" "operator" | nindent 6 }}
@@ -13,6 +12,8 @@ spec:
       labels:
         {{- include "conclave.selector" "operator" | nindent 8 }}
       annotations:
+        prometheus.io/scrape: "true"
+        prometheus.io/port: "9090"
         checksum/settings: {{ include "conclave.settings" . | sha256sum | quote }}
     spec:
       {{- include "conclave.pod" . | nindent 6 }}

@@ -12,12 +12,16 @@ rules:
   - {apiGroups: [conclave.dev], resources: [conclavequeries], verbs: [get, list, watch, delete]}
   - {apiGroups: [conclave.dev], resources: [partybindings], verbs: [get, list, watch]}
   - {apiGroups: [conclave.dev], resources: [conclavequeries/status, partybindings/status], verbs: [update]}
+  # Where the API server checks who may block an owner's deletion, as OpenShift's does. It sets no finalizer.
+  - {apiGroups: [conclave.dev], resources: [conclavequeries/finalizers], verbs: [update]}
   - {apiGroups: [batch], resources: [jobs], verbs: [list, watch, create, delete]}
   - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
   - {apiGroups: [""], resources: [services, persistentvolumeclaims], verbs: [list, create, delete]}
   - {apiGroups: [""], resources: [secrets], verbs: [get, list, create, update, delete]}
   - {apiGroups: [""], resources: [configmaps], verbs: [get, list, watch, create, patch]}
-  - {apiGroups: [events.k8s.io], resources: [events], verbs: [create, patch]}
+  - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [conclave-operator], verbs: [get, patch]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

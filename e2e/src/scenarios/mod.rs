@@ -1,9 +1,17 @@
 //! The tests. Each uses a query name of its own and leaves the bindings as it found them.
 //!
-//! `approval` is about what may start, and `running` about how a run ends.
+//! `approval` is about what may start, `running` about how a run ends, and `faults` is the fault matrix. `scale` has
+//! more of everything, `access` is about roles and policies, `identity` about certificates, and `telemetry` about logs,
+//! metrics and traces. `hold` keeps a run in one stage for them.
 
+mod access;
 mod approval;
+mod faults;
+mod hold;
+mod identity;
 mod running;
+mod scale;
+mod telemetry;
 
 use anyhow::{Result, ensure};
 use conclave_crds::{BoundTable, ConclaveQuery, QueryStatus};
@@ -11,12 +19,14 @@ use serde_json::json;
 
 use crate::case::local_binding;
 use crate::command::Run;
+use crate::links::State;
 use crate::party::Party;
 use crate::world::World;
 
-type Scenario = fn(&World) -> Result<()>;
+pub type Scenario = fn(&World) -> Result<()>;
 
-pub const ALL: [(&str, Scenario); 9] = [
+/// What runs by default.
+pub const USUAL: &[(&str, Scenario)] = &[
     ("answer", running::answer),
     ("different-text", approval::different_text),
     ("missing-file", running::missing_file),
@@ -25,8 +35,39 @@ pub const ALL: [(&str, Scenario); 9] = [
     ("suspend", approval::suspend),
     ("absent-peer", approval::absent_peer),
     ("cancel", running::cancel),
-    ("lost-pods", running::lost_pods),
+    ("trace", telemetry::trace),
+    ("marker", telemetry::marker),
+    ("roles", access::roles),
+    ("network", access::network),
+    ("fault-pods", faults::pods),
+    ("fault-link", faults::link),
+    ("hybrid", scale::hybrid),
+    ("five-parties", scale::five_parties),
 ];
+
+/// What `--all` adds.
+pub const FURTHER: &[(&str, Scenario)] = &[
+    ("tightened", identity::tightened),
+    ("five-queries", scale::five_queries),
+    ("flood", scale::flood),
+    ("fault-no-retries", faults::no_retries),
+    ("fault-operator", faults::operator),
+    ("fault-gateway", faults::gateway),
+    ("upgrade", faults::upgrade),
+    ("roll-over", identity::roll_over),
+    ("removed-peer", identity::removed_peer),
+    ("file-mode", access::file_mode),
+    ("malformed", scale::malformed),
+    ("uninstall", access::uninstall),
+    ("fault-pause", faults::pause),
+];
+
+/// Lets go of whatever a scenario held, and deletes its queries, so that it cannot fail the next.
+pub fn reset(world: &World) -> Result<()> {
+    world.lab.links.set(State::Open);
+    hold::show_store(world)?;
+    world.each(|party| party.kubectl(&["delete", "cq", "--all", "--wait=false"])).map(drop)
+}
 
 /// Applies `query` at all parties, except that `odd` applies `variant`.
 fn apply_with_variant(world: &World, query: &ConclaveQuery, odd: &Party, variant: &ConclaveQuery) -> Result<()> {
@@ -39,6 +80,10 @@ fn with_tables(world: &World, party: &Party, change: fn(&mut BoundTable), test: 
     tables.iter_mut().for_each(change);
     party.apply(&json!(local_binding(&party.name, tables)))?;
     test().and(world.bind_tables(party))
+}
+
+fn read_from(table: &mut BoundTable, path: &str) {
+    table.source.volume.iter_mut().for_each(|volume| path.clone_into(&mut volume.path));
 }
 
 /// Waits for success everywhere, and checks each party's results.
@@ -61,7 +106,8 @@ fn check_results(world: &World, party: &Party, name: &str) -> Result<()> {
         }
     }
     let files = party.kubectl(&["exec", "conclave-results-0", "--", "find", "/results", "-type", "f"])?;
-    let stored = files.lines().filter(|file| own == 0 || file.starts_with(&format!("/results/{name}/"))).count();
+    let stored =
+        files.lines().filter(|file| file.contains(&format!("/{name}/")) || file.contains(&format!("/{name}+"))).count();
     ensure!(stored == own, "{} receives {own} outputs and has stored:\n{files}", party.name);
     Ok(())
 }

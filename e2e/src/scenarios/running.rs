@@ -4,11 +4,11 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use conclave_crds::{QueryStatus, StageState, StageStatus};
+use conclave_crds::StageState;
 use serde_json::{Value, json};
 
-use super::{apply_with_variant, await_answer, check_results, says, with_tables};
-use crate::command::{Run, eventually};
+use super::{await_answer, check_results, hold, read_from, says, with_tables};
+use crate::command::Run;
 use crate::party::{Party, selector};
 use crate::world::World;
 
@@ -75,28 +75,13 @@ pub fn missing_file(world: &World) -> Result<()> {
         println!("        {:.1?} until every party had failed", start.elapsed());
         world.each(check).map(drop)
     };
-    with_tables(
-        world,
-        owner,
-        |table| table.source.volume.iter_mut().for_each(|volume| volume.path = PATH.to_owned()),
-        test,
-    )
-}
-
-/// Starts a run that gets no further than `slow`'s first pod, which asks for more than any node has.
-fn start_held_run(world: &World, name: &str, slow: &Party) -> Result<()> {
-    let query = world.case.renamed(name);
-    let mut greedy = query.clone();
-    greedy.spec.run = Some(serde_json::from_value(json!({"resources": {"requests": {"cpu": 100_000}}}))?);
-    apply_with_variant(world, &query, slow, &greedy)?;
-    world.each(|party| party.wait(&format!("cq/{name}"), "condition=Agreed"))?;
-    eventually(|| says(&slow.status(name)?, "Insufficient cpu"))
+    with_tables(world, owner, |table| read_from(table, PATH), test)
 }
 
 /// One party deletes an agreed query. Applying it again does not bring the others back.
 pub fn cancel(world: &World) -> Result<()> {
-    let (name, quitter) = ("cancel", world.owner()?);
-    start_held_run(world, name, quitter)?;
+    let (name, quitter) = ("cancel", hold::victim(world));
+    hold::in_prepare(world, &world.case.renamed(name))?;
     quitter.kubectl(&["delete", "cq", name])?;
     quitter.apply(&json!(world.case.renamed(name)))?;
     for peer in world.parties.iter().filter(|peer| peer.name != quitter.name) {
@@ -104,35 +89,4 @@ pub fn cancel(world: &World) -> Result<()> {
     }
     quitter.await_reason(name, "Agreed", "OtherRun")?;
     world.each(|party| party.await_clean_up(name)).map(drop)
-}
-
-/// A local pod, an operator and an MPC node are lost in one run, which still gives the answer.
-pub fn lost_pods(world: &World) -> Result<()> {
-    let (name, slow, first) = ("lost-pods", world.owner()?, &world.parties[0]);
-    let delete = |party: &Party, kind, selector: &str| party.kubectl(&["delete", kind, "-l", selector]);
-    start_held_run(world, name, slow)?;
-    // Without their Services the first attempt's nodes cannot link, so they are still there to be deleted.
-    world.each(|party| {
-        eventually(|| {
-            let secrets = party.kubectl(&["get", "secrets", "-l", &selector(name), "-o", "name"])?;
-            ensure!(secrets.contains("-key-1"), "there is no node key");
-            delete(party, "services", &selector(name))
-        })
-    })?;
-    slow.apply(&json!(world.case.renamed(name)))?;
-    delete(slow, "pods", &selector(name))?;
-    eventually(|| {
-        ensure!(mpc_stage(&first.status(name)?)?.state == StageState::Running, "the MPC stage is not running");
-        Ok(())
-    })?;
-    delete(slow, "pods", "app.kubernetes.io/component=operator")?;
-    delete(first, "pods", &selector(name))?;
-    for status in await_answer(world, name)? {
-        ensure!(mpc_stage(&status)?.attempt == 2, "{:?}", status.stages);
-    }
-    world.each(|party| party.await_clean_up(name)).map(drop)
-}
-
-fn mpc_stage(status: &QueryStatus) -> Result<&StageStatus> {
-    status.stages.iter().find(|stage| stage.kind == "mpc").context("the plan has no MPC stage")
 }

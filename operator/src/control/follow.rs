@@ -14,6 +14,8 @@ use crate::notice::Notice;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(3);
+/// Each notice may cost a status write, so a peer that floods is read slowly.
+const BETWEEN_NOTICES: Duration = Duration::from_millis(50);
 
 type Wake = Arc<dyn Fn(&str) + Send + Sync>;
 
@@ -95,6 +97,7 @@ impl Line {
         let mut notices = trust.client(&self.peer)?.follow(request).await?.into_inner();
         while let Some(notice) = notices.message().await? {
             self.publish(Some(notice.try_into()?));
+            tokio::time::sleep(BETWEEN_NOTICES).await;
         }
         bail!("the peer hung up")
     }

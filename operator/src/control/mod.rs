@@ -20,5 +20,5 @@ pub type CurrentTrust = tokio::sync::watch::Receiver<Option<std::sync::Arc<Trust
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 const PING_INTERVAL: Duration = Duration::from_secs(10);
 const PING_TIMEOUT: Duration = Duration::from_secs(20);
-/// In bytes, in either direction.
+/// Of an answer, in bytes.
 const LARGEST_MESSAGE: usize = 64 << 10;

@@ -16,12 +16,14 @@ use tokio::sync::watch;
 use tokio::time::timeout;
 use tonic::{Request, Response, Status};
 
-use super::{CurrentTrust, HANDSHAKE_TIMEOUT, LARGEST_MESSAGE, PING_INTERVAL, PING_TIMEOUT, Trust};
+use super::{CurrentTrust, HANDSHAKE_TIMEOUT, PING_INTERVAL, PING_TIMEOUT, Trust};
 use crate::accept::accept_each;
 
 const MOST_CONNECTIONS: usize = 512;
 /// A peer holds a stream for each of its unfinished queries.
 const MOST_STREAMS: u32 = 1024;
+/// In bytes. A request is two names, and each stream keeps its own.
+const LARGEST_REQUEST: usize = 256;
 
 /// What this party has to tell.
 pub trait Board: Send + Sync + 'static {
@@ -40,7 +42,7 @@ async fn connection(tcp: TcpStream, trust: CurrentTrust, board: Arc<dyn Board>) 
     let acceptor = trust.borrow().as_ref().and_then(|trust| trust.acceptor.clone()).context("there are no peers")?;
     let tls = timeout(HANDSHAKE_TIMEOUT, acceptor.accept(tcp)).await??;
     let chain = tls.get_ref().1.peer_certificates().context("no certificate")?.into();
-    let service = ControlServer::new(Caller { chain, trust, board }).max_decoding_message_size(LARGEST_MESSAGE);
+    let service = ControlServer::new(Caller { chain, trust, board }).max_decoding_message_size(LARGEST_REQUEST);
     let mut http = http2::Builder::new(TokioExecutor::new());
     http.timer(TokioTimer::new()).keep_alive_interval(PING_INTERVAL).keep_alive_timeout(PING_TIMEOUT);
     http.max_concurrent_streams(MOST_STREAMS);

@@ -4,18 +4,19 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use conclave_crds::Remote;
+use conclave_crds::{Phase, Remote};
 use conclave_proto::control::control_client::ControlClient;
 use conclave_proto::control::{FollowRequest, HelloRequest};
 use rustls::ClientConfig;
-use tokio::net::TcpListener;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, watch};
 use tonic::{Code, Status};
 
 use super::trust::{channel, provider, roots};
 use super::{Board, Followers, Trust, serve};
 use crate::identity::Identity;
-use crate::notice::Notice;
+use crate::notice::{Approval, Notice};
 use crate::{gateway, names};
 
 /// Says whom it was asked by, and how often it has changed.
@@ -23,11 +24,31 @@ struct Echo(watch::Sender<()>, watch::Sender<u32>);
 
 impl Board for Echo {
     fn notice(&self, query: &str, party: &str) -> Notice {
+        match query {
+            "oversized" => return Notice { approval: None, completed_runs: vec!["f".repeat(1 << 20)] },
+            "malformed" => return Notice { approval: Some(malformed()), completed_runs: Vec::new() },
+            _ => {}
+        }
         Notice { approval: None, completed_runs: vec![format!("{query} for {party}, {}", *self.1.borrow())] }
     }
 
     fn changes(&self) -> watch::Receiver<()> {
         self.0.subscribe()
+    }
+}
+
+fn malformed() -> Approval {
+    Approval {
+        uid: "two\nlines".into(),
+        phase: Phase::Running,
+        digest: None,
+        plan_version: 1,
+        retries: 0,
+        run: None,
+        stage: None,
+        stages: Vec::new(),
+        failure: None,
+        admitted: false,
     }
 }
 
@@ -146,4 +167,55 @@ async fn a_follower_hears_each_change_until_it_is_unbound() {
 
     server.trust.send_replace(trust("a", &server.identity, &[("c", &server.c)], &server.endpoint));
     assert_eq!(next().await, None);
+}
+
+#[tokio::test]
+async fn an_oversized_request_is_refused() {
+    let server = Server::start().await;
+    for outcome in server.call(Some(&server.b), &"b".repeat(1 << 20)).await {
+        assert_ne!(outcome.unwrap_err().code(), Code::PermissionDenied, "it was read to its end");
+    }
+    server.call(Some(&server.b), "b").await.into_iter().for_each(Result::unwrap);
+}
+
+#[tokio::test]
+async fn oversized_and_malformed_notices_are_dropped_and_stop_no_other_query() {
+    let server = Server::start().await;
+    let own = trust("b", &server.b, &[("a", &server.identity)], &server.endpoint).unwrap();
+    for (query, is_sound) in [("oversized", false), ("malformed", false), ("q", true)] {
+        let request = FollowRequest { party: "b".into(), query: query.into() };
+        let mut notices = own.client("a").unwrap().follow(request).await.unwrap().into_inner();
+        let notice = notices.message().await.ok().and_then(|notice| Notice::try_from(notice.unwrap()).ok());
+        assert_eq!(notice.is_some(), is_sound, "{query}");
+    }
+}
+
+#[tokio::test]
+async fn a_recorded_call_cannot_be_replayed() {
+    let server = Server::start().await;
+    let tap = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let own = trust("b", &server.b, &[("a", &server.identity)], &tap.local_addr().unwrap().to_string()).unwrap();
+    let (mut said, mut answered) = (Vec::new(), Vec::new());
+    let record = async {
+        let (mut caller, mut callee) =
+            (tap.accept().await.unwrap().0, TcpStream::connect(&server.endpoint).await.unwrap());
+        loop {
+            let (sent, heard) = (said.len(), answered.len());
+            tokio::select! {
+                _ = caller.read_buf(&mut said) => callee.write_all(&said[sent..]).await.unwrap(),
+                _ = callee.read_buf(&mut answered) => caller.write_all(&answered[heard..]).await.unwrap(),
+            }
+        }
+    };
+    tokio::select! {
+        reply = own.hello("a") => drop(reply.unwrap()),
+        never = record => never,
+    }
+
+    // The server hangs up, though the caller does not, and before it has said as much as it did the first time.
+    let mut replay = TcpStream::connect(&server.endpoint).await.unwrap();
+    replay.write_all(&said).await.unwrap();
+    let mut again = Vec::new();
+    replay.read_to_end(&mut again).await.ok();
+    assert!(again.len() < answered.len(), "{} bytes, after {}", again.len(), answered.len());
 }

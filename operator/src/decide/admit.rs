@@ -1,29 +1,42 @@
 //! What a party checks by itself, before any peer hears of a query: the plan, its bindings and its policy.
 
-use conclave_compiler::{Disclosure, Outline, Stage};
+use conclave_compiler::{Disclosure, Outline, Role, Stage};
 use conclave_crds::{Ask, DisclosureStatus, Local, Refusal, StageStatus, authorize, condition, reason};
 use conclave_job::Binder;
 use serde::Serialize;
 
+use super::facts::{self, Plan};
 use super::{Compiled, Draft, Stop};
 
-impl<'a> Draft<'a> {
-    pub(super) fn compile(&mut self) -> Result<&'a Compiled, Stop> {
-        let fail = |reason, message| Stop::Fail {
-            condition: condition::COMPILED,
-            failure: self.own_failure(None, reason),
-            message,
-        };
-        let plan = self.facts.compiled.as_ref().map_err(|error| fail(reason::INVALID_QUERY, error.clone()))?;
-        if self.status.plan_digest.as_ref() != Some(&plan.outline.digest) {
-            if self.status.agreement.is_some() {
-                let message = "the operator was upgraded and no longer makes the agreed plan; apply the query again";
-                return Err(fail(reason::PLAN_CHANGED, message.to_owned()));
+const ROLES: [Role; 3] = [Role::Prepare, Role::Compute, Role::Deliver];
+
+impl Draft<'_> {
+    /// An agreed run keeps its plan and its image, whatever this release would make of the spec.
+    pub(super) fn compile(&mut self) -> Result<Plan, Stop> {
+        let (compute, reads) = match (&self.status.agreement, self.facts.compiled) {
+            (Some(agreed), _) => (agreed.compute.clone(), agreed.reads.clone()),
+            (None, Ok(Compiled { outline, reads })) => {
+                if self.status.plan_digest.as_ref() != Some(&outline.digest) {
+                    self.show(outline);
+                }
+                (outline.compute.clone(), reads.clone())
             }
-            self.show(&plan.outline);
-        }
+            (None, Err(error)) => return Err(self.no_plan(reason::INVALID_QUERY, error)),
+        };
+        let stage = |stage: &StageStatus| {
+            let role = ROLES.into_iter().find(|role| spelling(role) == stage.role)?;
+            Some(facts::Stage { name: stage.name.clone(), role, parties: stage.parties.clone() })
+        };
+        let stages = self.status.stages.iter().map(stage).collect::<Option<Vec<_>>>().filter(|all| !all.is_empty());
+        let unknown = || self.no_plan(reason::VERSION_MISMATCH, "this release cannot run the agreed plan's stages");
+        let stages = stages.ok_or_else(unknown)?;
         self.set(condition::COMPILED, true, condition::COMPILED, "");
-        Ok(plan)
+        let digest = self.status.plan_digest.clone().unwrap_or_default();
+        Ok(Plan { digest, version: self.status.plan_version.unwrap_or_default(), compute, reads, stages })
+    }
+
+    fn no_plan(&self, reason: &str, message: &str) -> Stop {
+        Stop::Fail { condition: condition::COMPILED, failure: self.own_failure(None, reason), message: message.into() }
     }
 
     fn show(&mut self, outline: &Outline) {
@@ -34,9 +47,10 @@ impl<'a> Draft<'a> {
             what,
             because,
         };
-        let stage = |Stage { name, kind, parties, .. }| StageStatus {
+        let stage = |Stage { name, kind, role, parties, .. }| StageStatus {
             name,
             kind: spelling(kind),
+            role: spelling(role),
             parties,
             attempt: 1,
             ..StageStatus::default()
@@ -48,7 +62,7 @@ impl<'a> Draft<'a> {
     }
 
     /// Runs on every step, so that a tightened `allow` or a removed peer stops a query that is under way.
-    pub(super) fn authorize(&mut self, plan: &Compiled) -> Result<(), Stop> {
+    pub(super) fn authorize(&mut self, plan: &Plan) -> Result<(), Stop> {
         let Some((reason, message)) = self.objection(plan) else {
             self.set(condition::AUTHORIZED, true, condition::AUTHORIZED, "");
             return Ok(());
@@ -64,7 +78,7 @@ impl<'a> Draft<'a> {
         })
     }
 
-    fn objection(&self, plan: &Compiled) -> Option<(&'static str, String)> {
+    fn objection(&self, plan: &Plan) -> Option<(&'static str, String)> {
         let (facts, spec) = (self.facts, &self.facts.query.spec);
         let party = facts.party;
         if !facts.is_among(&spec.parties) {
@@ -77,7 +91,7 @@ impl<'a> Draft<'a> {
 
         let no_tables = Local::default();
         let local = facts.local().unwrap_or(&no_tables);
-        let Outline { digest, compute, .. } = &plan.outline;
+        let Plan { digest, compute, .. } = plan;
         match authorize(&Ask { party, spec, digest, compute, reads: plan.reads.clone() }, local) {
             Err(refusal @ Refusal::Unbound { .. }) => return Some((reason::BINDING_MISSING, refusal.to_string())),
             Err(refusal) => return Some((reason::REFUSED, refusal.to_string())),

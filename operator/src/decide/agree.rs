@@ -5,9 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use conclave_compiler::Outline;
 use conclave_crds::{Agreement, condition, reason};
 
+use super::facts::Plan;
 use super::{Draft, Stop};
 use crate::names;
 use crate::notice::{Approval, Notice};
@@ -27,16 +27,16 @@ const GRAVEST_FIRST: [&str; 7] = [
 ];
 
 impl Draft<'_> {
-    pub(super) fn agree(&mut self, outline: &Outline) -> Result<Agreement, Stop> {
+    pub(super) fn agree(&mut self, plan: &Plan) -> Result<Agreement, Stop> {
         let agreement = match self.status.agreement.clone() {
             Some(agreement) => agreement,
-            None => self.seek_agreement(outline)?,
+            None => self.seek_agreement(plan)?,
         };
         self.set(condition::AGREED, true, condition::AGREED, "");
         Ok(self.status.agreement.insert(agreement).clone())
     }
 
-    fn seek_agreement(&mut self, outline: &Outline) -> Result<Agreement, Stop> {
+    fn seek_agreement(&mut self, plan: &Plan) -> Result<Agreement, Stop> {
         let facts = self.facts;
         let wait = |reason, message| Stop::Wait { condition: condition::AGREED, reason, message };
         if facts.run().suspend {
@@ -48,12 +48,12 @@ impl Draft<'_> {
         let mut approvals = BTreeMap::from([(facts.party.to_owned(), facts.uid().to_owned())]);
         approvals.extend(peers.iter().filter_map(|&peer| Some((peer.clone(), approval(peer)?.uid.clone()))));
         let uids = approvals.values().map(String::as_str);
-        let run = names::hash([facts.name(), &outline.digest].into_iter().chain(uids));
+        let run = names::hash([facts.name(), &plan.digest].into_iter().chain(uids));
         let whole_run = (approvals.len() > peers.len()).then_some(run.as_str());
 
         let mut obstacles = Vec::new();
         for &peer in &peers {
-            let obstacle = obstacle(peer, facts.peers.get(peer), outline, whole_run);
+            let obstacle = obstacle(peer, facts.peers.get(peer), plan, whole_run);
             self.party(peer).reason = obstacle.as_ref().map(|(reason, _)| (*reason).to_owned());
             obstacles.extend(obstacle);
         }
@@ -64,12 +64,13 @@ impl Draft<'_> {
 
         let retries =
             peers.iter().filter_map(|peer| Some(approval(peer)?.retries)).fold(facts.run().retries(), u32::min);
-        Ok(Agreement { run, approvals, retries, image: facts.settings.image.clone() })
+        let (compute, reads) = (plan.compute.clone(), plan.reads.clone());
+        Ok(Agreement { run, approvals, retries, image: facts.settings.image.clone(), compute, reads })
     }
 }
 
 /// `run` is the id that the run would have, once every party has been heard.
-fn obstacle(peer: &str, notice: Option<&Notice>, ours: &Outline, run: Option<&str>) -> Option<Obstacle> {
+fn obstacle(peer: &str, notice: Option<&Notice>, ours: &Plan, run: Option<&str>) -> Option<Obstacle> {
     let Some(notice) = notice else {
         return Some((reason::UNREACHABLE, format!("{peer} has not been reached (see its PartyBinding)")));
     };
@@ -86,9 +87,9 @@ fn obstacle(peer: &str, notice: Option<&Notice>, ours: &Outline, run: Option<&st
         }
         _ => {}
     }
-    if *plan_version != ours.plan_version {
-        let behind = if *plan_version < ours.plan_version { peer } else { "this party" };
-        let versions = format!("{peer} makes plans of version {plan_version}, not {}", ours.plan_version);
+    if *plan_version != ours.version {
+        let behind = if *plan_version < ours.version { peer } else { "this party" };
+        let versions = format!("{peer} makes plans of version {plan_version}, not {}", ours.version);
         return Some((reason::VERSION_MISMATCH, format!("{versions}, so {behind} must upgrade")));
     }
     let theirs = digest.as_deref().unwrap_or("none");

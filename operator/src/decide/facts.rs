@@ -8,6 +8,7 @@ use conclave_job::Failure;
 use k8s_openapi::jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+use super::Place;
 use crate::Settings;
 use crate::notice::Notice;
 
@@ -17,7 +18,7 @@ pub struct Facts<'a> {
     pub party: &'a str,
     pub settings: &'a Settings,
     pub query: &'a ConclaveQuery,
-    /// The plan, or why the spec has none.
+    /// The plan, or why the spec has none. It is not looked at once the query is agreed.
     pub compiled: &'a Result<Compiled, String>,
     /// By party.
     pub bindings: &'a BTreeMap<String, BindingSpec>,
@@ -29,6 +30,8 @@ pub struct Facts<'a> {
     pub keys: &'a BTreeMap<Slot, String>,
     /// The record of this name and digest.
     pub record: Option<&'a Record>,
+    /// Where this party's queries stand in its queue, by name.
+    pub queue: &'a BTreeMap<String, Place>,
 }
 
 impl Facts<'_> {
@@ -64,6 +67,22 @@ pub struct Compiled {
     pub outline: Outline,
     /// The names of the columns that this party reads, by table.
     pub reads: BTreeMap<String, Vec<String>>,
+}
+
+/// The plan that a query goes by. All of it is in the status, so it is the same after an upgrade.
+pub struct Plan {
+    pub digest: String,
+    pub version: u32,
+    pub compute: Vec<String>,
+    pub reads: BTreeMap<String, Vec<String>>,
+    pub stages: Vec<Stage>,
+}
+
+/// Who runs a pod for a stage, and to what end.
+pub struct Stage {
+    pub name: String,
+    pub role: Role,
+    pub parties: Vec<String>,
 }
 
 /// One attempt at one stage.

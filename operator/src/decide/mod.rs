@@ -1,12 +1,13 @@
 //! The life of a query, as a pure function: [`decide`] takes all that is known and gives the status to store and the
 //! objects that should exist. It keeps nothing between calls, so a restart or a missed event changes nothing.
 //!
-//! A query is compiled and authorised (`admit`), agreed with its peers (`agree`), and run (`run`, and `stage` for this
-//! party's own pods). `facts` has the types that go in and out.
+//! A query is compiled and authorised (`admit`), agreed with its peers (`agree`), given a place (`queue`), and run
+//! (`run`, and `stage` for this party's own pods). `facts` has the types that go in and out.
 
 mod admit;
 mod agree;
 mod facts;
+mod queue;
 mod run;
 mod stage;
 #[cfg(test)]
@@ -17,11 +18,15 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use k8s_openapi::jiff::{SignedDuration, Timestamp};
 
 pub use facts::{Compiled, Decision, Facts, Launch, Pod, Record, Slot, Work};
+pub use queue::Place;
 
 use crate::conditions::Stamp;
 
 /// How long a finished query goes on listening, so that its status can show how the others ended.
 const LAST_WORDS: SignedDuration = SignedDuration::from_mins(5);
+
+/// The failures of which a pod's log says no more than the status does.
+const NOTHING_TO_READ: [&str; 3] = [reason::POD_LOST, reason::LINK_LOST, reason::OUT_OF_MEMORY];
 
 /// The next step of one query.
 pub fn decide(facts: &Facts) -> Decision {
@@ -57,9 +62,9 @@ impl<'a> Draft<'a> {
             self.status.start_time.get_or_insert(Time(self.facts.now));
         }
         let plan = self.compile()?;
-        self.authorize(plan)?;
-        let agreement = self.agree(&plan.outline)?;
-        self.run(&plan.outline, &agreement)
+        self.authorize(&plan)?;
+        let agreement = self.agree(&plan)?;
+        self.run(&plan, &agreement)
     }
 
     fn conclude(&mut self, outcome: Result<(), Stop>) {
@@ -81,6 +86,7 @@ impl<'a> Draft<'a> {
             }
             Err(Stop::Wait { condition, reason, message }) => {
                 self.status.phase = Some(match condition {
+                    condition::SUCCEEDED if self.status.admission_time.is_none() => Phase::AwaitingParties,
                     condition::SUCCEEDED => Phase::Running,
                     condition::AGREED if reason != reason::SUSPENDED => Phase::AwaitingParties,
                     _ => Phase::Pending,
@@ -131,13 +137,18 @@ impl<'a> Draft<'a> {
                     _ => None,
                 }
             };
-            let agreed = status.agreement.is_some();
+            let agreed = status.agreement.as_ref().map(|agreed| agreed.approvals.get(name));
+            let approval = facts.peers.get(name).and_then(|notice| notice.approval.as_ref());
+            let told = approval.filter(|approval| agreed == Some(Some(&approval.uid))).and_then(|a| a.failure.as_ref());
+            // Parties may fail at once in different ways, and each is to see them all.
+            let failure = told.into_iter().chain(&status.failure).find(|failure| failure.party == *name);
+            let (agreed, failure) = (agreed.is_some(), failure.map(|failure| failure.reason.clone()));
             let party = self.party(name);
             if let Some(heard) = heard {
                 (party.phase, party.stage, party.plan_digest) = heard;
             }
             if finished && agreed {
-                party.reason = None;
+                party.reason = failure.or(party.reason.take().filter(|old| old != reason::UNREACHABLE));
             }
         }
         self.status.parties.sort_by_key(|party| facts.query.spec.parties.iter().position(|name| *name == party.name));
@@ -150,8 +161,11 @@ impl<'a> Draft<'a> {
             let wake = self.deadline();
             return Decision { status: self.status, record: self.record, work: self.work, follow, wake, delete: false };
         };
-        // The pod that failed here stays, because its log is the only place that says why.
-        let failed_here = status.failure.as_ref().filter(|failure| failure.party == facts.party);
+        // The pod that failed here stays for a while, because its log is the only place that says why.
+        let cleared = after(finished, seconds(facts.settings.keep_failed_seconds));
+        let has_story = |failure: &&FailureStatus| !NOTHING_TO_READ.contains(&failure.reason.as_str());
+        let failed_here = status.failure.as_ref().filter(|failure| failure.party == facts.party && facts.now < cleared);
+        let failed_here = failed_here.filter(has_story);
         let failed =
             status.stages.iter().find(|stage| failed_here.is_some_and(|f| f.stage.as_ref() == Some(&stage.name)));
         self.work = Work { evidence: failed.map(Slot::of), ..Work::default() };
@@ -162,7 +176,7 @@ impl<'a> Draft<'a> {
         let expiry = facts.run().ttl_seconds_after_finished.map(|ttl| after(finished, seconds(ttl)));
         Decision {
             follow,
-            wake: expiry.into_iter().chain(follow.then_some(quiet)).min(),
+            wake: expiry.into_iter().chain(follow.then_some(quiet)).chain(failed.map(|_| cleared)).min(),
             // Not in the step that finishes it: a watcher should see how it ended.
             delete: expiry.is_some_and(|expiry| facts.now >= expiry) && facts.query.status.as_ref() == Some(status),
             status: self.status,

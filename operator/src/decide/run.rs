@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use conclave_compiler::{Outline, Role, Stage};
+use conclave_compiler::Role;
 use conclave_crds::{Agreement, FailureStatus, ResultStatus, StageState, StageStatus, condition, reason};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use k8s_openapi::jiff::Timestamp;
 
+use super::facts::{Plan, Stage};
 use super::{Draft, Facts, Record, Stop};
 use crate::notice::{Approval, Progress};
 
@@ -23,13 +24,13 @@ pub(super) enum Standing<'a> {
 
 /// The plan, the agreement and the peers.
 pub(super) struct Run<'a> {
-    pub outline: &'a Outline,
+    pub plan: &'a Plan,
     pub agreement: &'a Agreement,
     pub peers: BTreeMap<&'a str, Standing<'a>>,
 }
 
 impl<'a> Run<'a> {
-    fn new(facts: &'a Facts, outline: &'a Outline, agreement: &'a Agreement) -> Self {
+    fn new(facts: &'a Facts, plan: &'a Plan, agreement: &'a Agreement) -> Self {
         let standing = |peer: &String| {
             let Some(notice) = facts.peers.get(peer) else { return Standing::Unheard };
             let same_object = |approval: &&Approval| agreement.approvals.get(peer) == Some(&approval.uid);
@@ -41,7 +42,7 @@ impl<'a> Run<'a> {
             }
         };
         let peers = facts.others(&facts.query.spec.parties).into_iter().map(|peer| (peer.as_str(), standing(peer)));
-        Self { outline, agreement, peers: peers.collect() }
+        Self { plan, agreement, peers: peers.collect() }
     }
 
     pub fn progress(&self, peer: &str, stage: &Stage) -> Option<&'a Progress> {
@@ -62,16 +63,16 @@ impl<'a> Run<'a> {
     }
 
     fn deliveries(&self) -> impl Iterator<Item = (&'a Stage, &'a String)> {
-        let stages = self.outline.stages.iter().filter(|stage| stage.role == Role::Deliver);
+        let stages = self.plan.stages.iter().filter(|stage| stage.role == Role::Deliver);
         stages.flat_map(|stage| stage.parties.iter().map(move |party| (stage, party)))
     }
 }
 
 impl Draft<'_> {
-    pub(super) fn run(&mut self, outline: &Outline, agreement: &Agreement) -> Result<(), Stop> {
-        let run = Run::new(self.facts, outline, agreement);
+    pub(super) fn run(&mut self, plan: &Plan, agreement: &Agreement) -> Result<(), Stop> {
+        let run = Run::new(self.facts, plan, agreement);
         self.hear_stages(&run);
-        let own = self.step_own_stages(&run);
+        let own = self.take_place(&run).and_then(|()| self.step_own_stages(&run));
         self.note_deliveries(&run);
         self.record = self.record(&run);
 
@@ -95,7 +96,7 @@ impl Draft<'_> {
         for (peer, standing) in &run.peers {
             self.party(peer).reason = matches!(standing, Standing::Unheard).then(|| reason::UNREACHABLE.to_owned());
         }
-        for (stage, status) in run.outline.stages.iter().zip(&mut self.status.stages) {
+        for (stage, status) in run.plan.stages.iter().zip(&mut self.status.stages) {
             if self.facts.is_among(&stage.parties) {
                 continue;
             }
@@ -123,10 +124,10 @@ impl Draft<'_> {
             self.party(party).delivered |= state == Some(StageState::Succeeded);
         }
         if self.party(facts.party).delivered && self.status.results.is_empty() {
-            let folder = format!("{}:{}/{}", facts.settings.results_claim, facts.name(), run.outline.digest);
+            let folder = format!("{}:{}/{}", facts.settings.results_claim, facts.name(), run.plan.digest);
             let outputs = facts.query.spec.outputs.iter().filter(|output| facts.is_among(&output.to));
             let location = |name: &str| match facts.local().and_then(|local| local.results.as_ref()) {
-                Some(results) => results.location(facts.name(), &run.outline.digest, name),
+                Some(results) => results.location(facts.name(), &run.plan.digest, name),
                 None => format!("{folder}/{name}.csv"),
             };
             let result = |name: &String| ResultStatus { name: name.clone(), location: location(name) };
@@ -136,10 +137,13 @@ impl Draft<'_> {
 
     /// From the moment that a recipient may have been shown its result.
     fn record(&self, run: &Run) -> Option<Record> {
-        let shown = self.own_state(run, Role::Compute) == Some(StageState::Succeeded) || self.is_delivering(run);
+        let mut joint = run.plan.stages.iter().filter(|stage| stage.role == Role::Compute);
+        let done = Some(StageState::Succeeded);
+        let a_peer_is_done = joint.any(|stage| stage.parties.iter().any(|peer| run.state(peer, stage) == done));
+        let shown = self.own_state(run, Role::Compute) == done || a_peer_is_done || self.is_delivering(run);
         (shown || self.facts.record.is_some()).then(|| Record {
             query: self.facts.name().to_owned(),
-            digest: run.outline.digest.clone(),
+            digest: run.plan.digest.clone(),
             run: run.agreement.run.clone(),
             parties: self.facts.query.spec.parties.clone(),
             completed: self.own_stages_are_done(),
@@ -155,7 +159,7 @@ impl Draft<'_> {
     }
 
     fn own_state(&self, run: &Run, role: Role) -> Option<StageState> {
-        let mut stages = run.outline.stages.iter().zip(&self.status.stages);
+        let mut stages = run.plan.stages.iter().zip(&self.status.stages);
         stages.find(|(stage, _)| stage.role == role && self.facts.is_among(&stage.parties)).map(|(_, own)| own.state)
     }
 

@@ -7,17 +7,18 @@
 
 use std::collections::BTreeMap;
 
-use conclave_compiler::{Role, Stage};
+use conclave_compiler::Role;
 use conclave_crds::{StageState, condition, reason};
 
+use super::facts::Stage;
 use super::run::{Run, cancelled_by, enter, failed_at_peer, in_progress};
-use super::{Draft, Launch, Pod, Slot, Stop};
+use super::{Draft, Launch, NOTHING_TO_READ, Pod, Slot, Stop};
 
 impl Draft<'_> {
     /// `Ok` once they have all succeeded.
     pub(super) fn step_own_stages(&mut self, run: &Run) -> Result<(), Stop> {
         let own: Vec<_> =
-            run.outline.stages.iter().enumerate().filter(|(_, stage)| self.facts.is_among(&stage.parties)).collect();
+            run.plan.stages.iter().enumerate().filter(|(_, stage)| self.facts.is_among(&stage.parties)).collect();
         let outcome = own.iter().try_for_each(|&(index, stage)| {
             self.status.stage = Some(stage.name.clone());
             self.step(run, index, stage)
@@ -83,7 +84,7 @@ impl Draft<'_> {
             return Err(self.stage_failed(index, reason, &format!("{detail}, and no retry is left")));
         }
         let status = &mut self.status.stages[index];
-        (status.attempt, status.fingerprint) = (attempt, None);
+        (status.attempt, status.fingerprint, status.retry_reason) = (attempt, None, Some(reason.to_owned()));
         enter(status, StageState::Pending, self.facts.now);
         Ok(())
     }
@@ -91,10 +92,11 @@ impl Draft<'_> {
     fn stage_failed(&self, index: usize, reason: &str, detail: &str) -> Stop {
         let (stage, party, query) = (&self.status.stages[index].name, self.facts.party, self.facts.name());
         let logs = format!("kubectl logs -l {}={query}", crate::names::label::QUERY);
+        let hint = if NOTHING_TO_READ.contains(&reason) { String::new() } else { format!("; see `{logs}`") };
         Stop::Fail {
             condition: condition::SUCCEEDED,
             failure: self.own_failure(Some(stage), reason),
-            message: format!("stage {stage} failed at {party} ({reason}): {detail}; see `{logs}`"),
+            message: format!("stage {stage} failed at {party} ({reason}): {detail}{hint}"),
         }
     }
 
@@ -103,7 +105,8 @@ impl Draft<'_> {
         let (facts, name) = (self.facts, &stage.name);
         let status = &mut self.status.stages[index];
         let slot = Slot::of(status);
-        let again = if slot.attempt > 1 { format!(" (attempt {})", slot.attempt) } else { String::new() };
+        let again = status.retry_reason.as_ref().map(|reason| format!(" (attempt {}, after {reason})", slot.attempt));
+        let again = again.unwrap_or_default();
         match facts.pods.get(&slot) {
             Some(Pod::Starting(Some(why))) => return in_progress(format!("{name} cannot start yet: {why}")),
             Some(Pod::Running) => return in_progress(format!("running {name}{again}")),

@@ -1,37 +1,45 @@
 //! The ConclaveQuery controller: gathers the facts, calls [`decide`], and carries the decision out.
 //!
 //! `children` reads and deletes what a query owns, `objects` says what those look like, and `record` is what outlives
-//! it. The facts are read from the API server, not from a cache: a stale one could start a pod twice, or refuse for
-//! good under an `allow` that has just been widened.
+//! it. `report` tells of its transitions. The facts are read from the API server, not from a cache: a stale one could
+//! start a pod twice, or refuse for good under an `allow` that has just been widened.
 
 mod children;
 mod objects;
 pub mod record;
+mod report;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use conclave_compiler::{Options, STACK_BYTES};
-use conclave_crds::{BindingSpec, ConclaveQuery, PartyBinding, Phase, QuerySpec};
+use conclave_crds::{BindingSpec, ConclaveQuery, PartyBinding, Phase, QuerySpec, QueryStatus};
+use conclave_job::TRACE;
 use conclave_transport::NodeKey;
 use kube::api::{DeleteParams, ListParams, PostParams, Preconditions};
 use kube::core::DeserializeGuard;
 use kube::runtime::controller::Action;
-use kube::runtime::events::{Event, EventType, Recorder};
+use kube::runtime::events::EventType;
 use kube::{Api, Client, Resource, ResourceExt};
 use serde::Serialize;
 use tokio::sync::oneshot;
+use tracing::{Instrument, Span, field};
 
 use self::children::Children;
 use self::objects::Objects;
+use crate::Settings;
 use crate::cache::{Cache, Kind};
 use crate::conditions::now;
 use crate::control::Followers;
-use crate::decide::{Compiled, Decision, Facts, Work, decide};
+use crate::decide::{Compiled, Decision, Facts, Place, Work, decide};
 use crate::results::UploadKey;
-use crate::{Settings, names};
+use crate::telemetry::Parent;
+use crate::telemetry::metrics::OPERATOR;
+
+/// How long to wait when the API server refuses an object, for a quota or a policy of its own.
+const AFTER_REFUSAL: Duration = Duration::from_secs(10);
 
 pub struct Queries {
     client: Client,
@@ -39,7 +47,8 @@ pub struct Queries {
     cache: Cache<ConclaveQuery>,
     followers: Followers,
     upload_key: UploadKey,
-    events: Recorder,
+    /// Each query's place as last decided, which the cache may not show yet.
+    places: Mutex<BTreeMap<String, Place>>,
 }
 
 impl Queries {
@@ -50,42 +59,104 @@ impl Queries {
         followers: Followers,
         upload_key: UploadKey,
     ) -> Self {
-        let events = Recorder::new(client.clone(), names::OPERATOR_SERVICE.into());
-        Self { client, settings, cache, followers, upload_key, events }
+        Self { client, settings, cache, followers, upload_key, places: Mutex::default() }
     }
 
     /// Stops following deleted queries. Kubernetes deletes what they owned, and their peers notice by themselves.
     pub fn forget_deleted(&self) {
-        self.followers.retain(|name| self.cache.get(name, |_| ()).is_some());
+        let exists = |name: &str| self.cache.get(name, |_| ()).is_some();
+        self.followers.retain(exists);
+        self.places().retain(|name, _| exists(name));
+    }
+
+    /// The queries that wait for a place here.
+    pub fn queued(&self) -> Vec<String> {
+        let queue = self.queue(&self.places()).into_iter();
+        queue.filter(|(_, place)| matches!(place, Place::WaitingSince(_))).map(|(name, _)| name).collect()
+    }
+
+    /// Brings the metric of queries by phase up to date.
+    pub fn count_phases(&self) {
+        let phases: Vec<Phase> = self.cache.filter_map(|query| query.status.as_ref()?.phase);
+        for phase in [Phase::Pending, Phase::AwaitingParties, Phase::Running, Phase::Succeeded, Phase::Failed] {
+            let count = phases.iter().filter(|other| **other == phase).count();
+            OPERATOR.queries.get_or_create(&[("phase", format!("{phase:?}"))]).set(count as i64);
+        }
+    }
+
+    fn places(&self) -> MutexGuard<'_, BTreeMap<String, Place>> {
+        self.places.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn queue(&self, decided: &BTreeMap<String, Place>) -> BTreeMap<String, Place> {
+        self.cache.filter_map(|query| {
+            let name = query.name_any();
+            let place = decided.get(&name).copied().unwrap_or_else(|| Place::of(query.status.as_ref()));
+            (place != Place::Outside).then_some((name, place))
+        })
     }
 
     pub async fn reconcile(self: Arc<Self>, name: String) -> Result<Action> {
-        let query = self.api::<ConclaveQuery>().get_opt(&name).await?;
-        let Some(query) = query.filter(|query| query.metadata.deletion_timestamp.is_none()) else {
+        let (start, span) =
+            (Instant::now(), tracing::info_span!(target: TRACE, "reconcile", query = name, otel.parent = field::Empty));
+        let outcome = self.read_and_decide(name).instrument(span).await;
+        OPERATOR.reconciles.observe(start.elapsed().as_secs_f64());
+        outcome
+    }
+
+    async fn read_and_decide(&self, name: String) -> Result<Action> {
+        let found = self.api::<DeserializeGuard<ConclaveQuery>>().get_opt(&name).await?;
+        let Some(found) = found.filter(|query| query.meta().deletion_timestamp.is_none()) else {
             return Ok(Action::await_change());
         };
-        let finished = query.status.as_ref().is_some_and(|status| status.completion_time.is_some());
-        let compiled = if finished { Err(String::new()) } else { compile(&query.spec, &self.settings.party).await? };
+        let query = match &found.0 {
+            Ok(query) => query,
+            Err(invalid) => {
+                let note = format!("this release cannot read the query, and passes it over: {}", invalid.error);
+                report::publish(&self.client, found.object_ref(&()), EventType::Warning, "Malformed", &note).await;
+                return Ok(Action::await_change());
+            }
+        };
+        let status = query.status.as_ref();
+        let settled = status.filter(|status| status.completion_time.is_some() || status.agreement.is_some());
+        let compiled = match settled {
+            Some(_) => Err(String::new()),
+            None => compile(&query.spec, &self.settings.party).await?,
+        };
         let stored_record = async {
-            let Ok(plan) = &compiled else { return Ok(None) };
-            record::read(&self.api(), &name, &plan.outline.digest).await
+            let compiled = compiled.as_ref().ok().map(|plan| &plan.outline.digest);
+            let Some(digest) = compiled.or(settled.and_then(|status| status.plan_digest.as_ref())) else {
+                return Ok(None);
+            };
+            record::read(&self.api(), &name, digest).await
         };
         let (children, bindings, record) =
-            tokio::try_join!(Children::list(&self, &query), self.bindings(), stored_record)?;
+            tokio::try_join!(Children::list(self, query), self.bindings(), stored_record)?;
 
         let facts = Facts {
             now: now(),
             party: &self.settings.party,
             settings: &self.settings,
-            query: &query,
+            query,
             compiled: &compiled,
             bindings: &bindings,
             peers: &self.followers.heard(&name),
             pods: &children.pods(),
             keys: &children.keys(),
             record: record.as_ref(),
+            queue: &BTreeMap::new(),
         };
-        self.carry_out(&facts, &children, decide(&facts)).await
+        // One at a time, so that two queries never take the last place.
+        let decision = {
+            let mut places = self.places();
+            let decision = decide(&Facts { queue: &self.queue(&places), ..facts });
+            places.insert(name.clone(), Place::of(Some(&decision.status)));
+            decision
+        };
+        if let Some(agreement) = &decision.status.agreement {
+            Span::current().record("otel.parent", Parent::of(&agreement.run, facts.party).to_string());
+        }
+        self.carry_out(&facts, &children, decision).await
     }
 
     async fn carry_out(&self, facts: &Facts<'_>, children: &Children, decision: Decision) -> Result<Action> {
@@ -105,9 +176,13 @@ impl Queries {
         self.forget_deleted();
 
         let made = self.make(facts, &query, children, &decision.work).await;
-        self.announce(facts.query, &query).await;
+        report::transition(&self.client, facts.party, facts.query, &query).await;
         if let Err(error) = &made {
-            self.publish(&query, EventType::Warning, "CannotCreate", "Create", &format!("{error:#}")).await;
+            let note = format!("{error:#}");
+            report::publish(&self.client, query.object_ref(&()), EventType::Warning, "CannotCreate", &note).await;
+            // Each try makes an Event, so they are spaced out.
+            children.prune(self, &decision.work).await?;
+            return Ok(Action::requeue(AFTER_REFUSAL));
         }
         children.prune(self, &decision.work).await?;
         if decision.delete {
@@ -123,15 +198,15 @@ impl Queries {
 
     /// Creates what `work` lacks. True if that was a key, which no watch would bring news of.
     async fn make(&self, facts: &Facts<'_>, query: &ConclaveQuery, children: &Children, work: &Work) -> Result<bool> {
-        let Some(agreement) = query.status.as_ref().and_then(|status| status.agreement.as_ref()) else {
+        let Some(QueryStatus { agreement: Some(agreement), plan_digest: Some(digest), .. }) = &query.status else {
             return Ok(false);
         };
-        let objects = Objects { facts, agreement };
-        if let (Some(launch), Ok(plan)) = (&work.launch, facts.compiled) {
+        let objects = Objects { facts, agreement, digest };
+        if let Some(launch) = &work.launch {
             if !children.has_volume() {
                 self.create(objects.volume()?).await?;
             }
-            let (secret, job) = objects.job(launch, plan, &self.upload_key)?;
+            let (secret, job) = objects.job(launch, &self.upload_key)?;
             self.create(secret).await?;
             self.create(job).await?;
         }
@@ -148,29 +223,6 @@ impl Queries {
             Err(error) => {
                 Err(error).with_context(|| format!("cannot create the {} {}", K::kind(&()), object.name_any()))
             }
-        }
-    }
-
-    /// Logs a change of phase, stage or reason, and makes an Event of it.
-    async fn announce(&self, old: &ConclaveQuery, new: &ConclaveQuery) {
-        let place = |query: &ConclaveQuery| {
-            let status = query.status.as_ref()?;
-            let reasons: Vec<_> = status.conditions.iter().map(|condition| condition.reason.clone()).collect();
-            Some((status.phase, status.stage.clone(), reasons))
-        };
-        let Some(status) = new.status.as_ref().filter(|_| place(old) != place(new)) else { return };
-        let (phase, message) = (status.phase.unwrap_or(Phase::Pending), status.message.as_deref().unwrap_or_default());
-        tracing::info!(query = new.name_any(), ?phase, stage = status.stage, "{message}");
-        let kind = if phase == Phase::Failed { EventType::Warning } else { EventType::Normal };
-        let action = status.stage.as_deref().unwrap_or("Reconcile");
-        self.publish(new, kind, &format!("{phase:?}"), action, message).await;
-    }
-
-    async fn publish(&self, query: &ConclaveQuery, type_: EventType, reason: &str, action: &str, note: &str) {
-        let note = Some(note[..note.floor_char_boundary(1024)].to_owned());
-        let event = Event { type_, reason: reason.to_owned(), note, action: action.to_owned(), secondary: None };
-        if let Err(error) = self.events.publish(&event, &query.object_ref(&())).await {
-            tracing::warn!(%error, "cannot publish an Event");
         }
     }
 

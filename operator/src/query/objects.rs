@@ -15,9 +15,10 @@ use k8s_openapi::api::core::v1::{PersistentVolumeClaim, Secret, Service};
 use kube::Resource;
 use serde_json::{Value, from_value, json};
 
-use crate::decide::{Compiled, Facts, Launch, Slot};
+use crate::decide::{Facts, Launch, Slot};
 use crate::names::{self, label};
 use crate::results::UploadKey;
+use crate::telemetry::{self, Parent};
 
 const RUN_FOLDER: &str = "/conclave/run";
 const JOB_FOLDER: &str = "/conclave/job";
@@ -30,6 +31,7 @@ const CERTIFICATE_FILE: &str = "tls.crt";
 pub struct Objects<'a> {
     pub facts: &'a Facts<'a>,
     pub agreement: &'a Agreement,
+    pub digest: &'a str,
 }
 
 /// A pod's volumes, and where its container has them.
@@ -89,7 +91,7 @@ impl Objects<'_> {
     }
 
     /// The Job, and the Secret that tells its pod what to do. A pod mounts only what its own stage needs.
-    pub fn job(&self, launch: &Launch, plan: &Compiled, upload_key: &UploadKey) -> Result<(Secret, Job)> {
+    pub fn job(&self, launch: &Launch, upload_key: &UploadKey) -> Result<(Secret, Job)> {
         let (facts, slot) = (self.facts, &launch.slot);
         let name = self.job_name(launch.role, slot);
         let mut mounts = Mounts::default();
@@ -101,7 +103,7 @@ impl Objects<'_> {
         let mut job = StageJob {
             query: facts.name().to_owned(),
             spec: facts.query.spec.clone(),
-            digest: plan.outline.digest.clone(),
+            digest: self.digest.to_owned(),
             disabled_rules: Vec::new(),
             party: facts.party.to_owned(),
             stage: slot.stage.clone(),
@@ -111,7 +113,7 @@ impl Objects<'_> {
             network: None,
         };
         match launch.role {
-            Role::Prepare => job.sources = self.sources(plan, &mut binder)?,
+            Role::Prepare => job.sources = self.sources(&mut binder)?,
             Role::Compute => {
                 mounts.secret(KEY_FOLDER, &self.key_name(slot));
                 job.network = Some(self.network(launch)?);
@@ -143,6 +145,7 @@ impl Objects<'_> {
         let metadata = self.metadata(&name, Some(slot));
         let mut labels = metadata["labels"].clone();
         labels[label::JOB] = name.into();
+        labels[label::ROLE] = json!(launch.role);
         let template = json!({
             "metadata": {"labels": labels, "annotations": metadata["annotations"]},
             "spec": pod,
@@ -153,12 +156,12 @@ impl Objects<'_> {
         Ok((from_value(secret)?, from_value(json!({"metadata": metadata, "spec": spec}))?))
     }
 
-    fn sources(&self, plan: &Compiled, binder: &mut Binder) -> Result<BTreeMap<String, TableSource>> {
+    fn sources(&self, binder: &mut Binder) -> Result<BTreeMap<String, TableSource>> {
         let bind = |name: &String| {
             let local = self.facts.local().context("the party is not bound")?;
             Ok((name.clone(), binder.source(local, local.table(name).context("a table is not bound")?)?))
         };
-        plan.reads.keys().map(bind).collect()
+        self.agreement.reads.keys().map(bind).collect()
     }
 
     fn network(&self, launch: &Launch) -> Result<Network> {
@@ -191,12 +194,15 @@ impl Objects<'_> {
         // A stage has nothing to save, and its next attempt waits for the volume.
         pod["terminationGracePeriodSeconds"] = 1.into();
         pod["volumes"] = volumes.into();
+        let variables = telemetry::environment(&Parent::of(&self.agreement.run, self.facts.party)).into_iter();
+        let variables: Vec<_> = variables.map(|(name, value)| json!({"name": name, "value": value})).collect();
         pod["containers"] = json!([{
             "name": "stage",
             "image": self.agreement.image,
             "imagePullPolicy": settings.image_pull_policy,
             "args": ["stage", "--job", format!("{JOB_FOLDER}/{JOB_FILE}"), "--report", "/dev/termination-log"],
             "resources": self.facts.run().resources.unwrap_or_else(|| settings.work_resources.clone()),
+            "env": variables,
             "volumeMounts": mounts,
             "securityContext": {
                 "allowPrivilegeEscalation": false,

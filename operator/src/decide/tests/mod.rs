@@ -1,12 +1,13 @@
-//! Whole lives of a query, played by the three parties of `world`.
+//! Whole lives of a query, played by three parties of `world`. `simulation` plays them on random schedules.
 
+mod simulation;
 mod world;
 
 use conclave_crds::Phase::{AwaitingParties, Failed, Pending, Running, Succeeded};
 use conclave_job::{Failure, FailureKind};
 
-use self::world::{ALL, World, local};
-use super::Pod;
+use self::world::{ALL, Until, World, compiled, local};
+use super::{Place, Pod};
 
 fn failure(kind: FailureKind) -> Pod {
     Pod::Failed(Failure::new(kind, "the pod's own words"))
@@ -99,17 +100,18 @@ fn bad_data_is_not_retried_and_peers_hear_only_its_kind() {
     world.party("a").cut_off = true;
     world.settle();
     assert_eq!(world.state("b"), (AwaitingParties, "Unreachable"));
-    // Only c gets as far as agreeing before its pod fails.
     world.party("a").cut_off = false;
-    world.reconcile("c");
+    world.settle();
     world.party("c").pods.values_mut().for_each(|pod| *pod = failure(FailureKind::SourceUnreadable));
-    world.reconcile("c");
     world.settle();
     assert_eq!(ALL.map(|name| world.state(name)), [(Failed, "SourceUnreadable"); 3]);
     assert_eq!(world.status("a").message.as_deref(), Some("stage prepare-c failed at c (SourceUnreadable)"));
-    assert_eq!(ALL.map(|name| world.launched(name).len()), [0, 0, 1]);
+    assert_eq!(ALL.map(|name| world.launched(name).len()), [0, 1, 1]);
     assert_eq!(world.parties["c"].pods.len(), 1, "the failed pod is kept for its log");
-    assert!(world.parties.values().all(|party| party.record.is_none()), "the query may be applied again");
+    world.seconds = 3600;
+    world.settle();
+    assert!(world.parties["c"].pods.is_empty(), "but not for ever");
+    assert!(world.parties.values().all(|party| party.records.is_empty()), "the query may be applied again");
 }
 
 #[test]
@@ -161,4 +163,53 @@ fn a_party_that_is_cut_off_at_the_end_learns_the_outcome_later_or_says_that_it_c
     (world.party("b").cut_off, world.party("c").cut_off) = (false, false);
     world.settle();
     assert_eq!([world.state("b"), world.state("c")], [(Succeeded, ""), (Failed, "OutcomeUnknown")]);
+}
+
+#[test]
+fn an_upgrade_that_would_make_another_plan_finishes_the_agreed_one() {
+    let mut world = World::computing();
+    world.party("a").plan = Some(Ok(compiled("newer", &ALL)));
+    world.party("b").plan = Some(Err("no longer compiles".into()));
+    world.settings.image = "newer".into();
+    world.end(&ALL, Pod::Succeeded);
+    world.end(&["a"], Pod::Succeeded);
+    assert_eq!(ALL.map(|name| world.state(name).0), [Succeeded; 3]);
+    assert_eq!(world.status("a").plan_digest.as_deref(), Some("digest"));
+    assert_eq!(world.status("a").agreement.as_ref().unwrap().image, "");
+}
+
+#[test]
+fn the_party_with_the_older_plan_version_is_told_to_upgrade() {
+    let mut world = World::new(&ALL);
+    world.party("c").plan.as_mut().unwrap().as_mut().unwrap().outline.plan_version = 2;
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name)), [(AwaitingParties, "VersionMismatch"); 3]);
+    assert!(world.status("c").message.as_ref().unwrap().contains("so b must upgrade"));
+}
+
+#[test]
+fn a_full_party_queues_the_run_and_later_parties_keep_their_places_free() {
+    let mut world = World::new(&ALL);
+    world.party("b").queue.insert("other".into(), Place::Running);
+    world.settle();
+    assert_eq!([world.state("b"), world.state("c")], [(AwaitingParties, "Queued"); 2]);
+    assert_eq!(world.status("c").message.as_deref(), Some("waiting for a place in the queue of b"));
+    assert_eq!(Place::of(Some(world.status("c"))), Place::Outside);
+    assert!(ALL.iter().all(|name| world.launched(name).is_empty()));
+    world.party("b").queue.clear();
+    world.settle();
+    assert_eq!(ALL.map(|name| world.state(name).0), [Running; 3]);
+}
+
+#[test]
+fn notices_replayed_from_an_earlier_attempt_start_no_node() {
+    let mut world = World::computing();
+    let old = ["b", "c"].map(|peer| (peer.to_owned(), world.notice(peer))).into();
+    world.party("a").pods.values_mut().for_each(|pod| *pod = Pod::Lost);
+    (0..4).for_each(|_| _ = world.reconcile_on("a", &old, Until::End));
+    assert_eq!(world.launched("a"), ["compute/1"]);
+    assert_eq!(
+        world.status("a").message.as_deref(),
+        Some("waiting for b, c to be ready for compute (attempt 2, after PodLost)")
+    );
 }

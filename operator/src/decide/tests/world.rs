@@ -1,4 +1,5 @@
-//! Three parties that run [`decide`] against each other, with no cluster. `a` receives; `b` and `c` own the table.
+//! Parties that run [`decide`] on one query against each other, with no cluster. `a` receives, and `d` too if there is
+//! one; `b` and `c` own the table.
 
 use std::collections::BTreeMap;
 
@@ -8,19 +9,29 @@ use k8s_openapi::jiff::Timestamp;
 use serde_json::{from_value, json};
 
 use crate::Settings;
-use crate::decide::{Compiled, Facts, Launch, Pod, Record, Slot, decide};
+use crate::decide::{Compiled, Facts, Launch, Place, Pod, Record, Slot, decide};
 use crate::notice::{Approval, Notice};
 
 pub const ALL: [&str; 3] = ["a", "b", "c"];
 
+/// How much of a decision is carried out before the operator dies.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Until {
+    Record,
+    Status,
+    End,
+}
+
 #[derive(Default)]
 pub struct Party {
     pub query: Option<ConclaveQuery>,
-    pub digest: String,
+    pub plan: Option<Result<Compiled, String>>,
     pub bindings: BTreeMap<String, BindingSpec>,
     pub pods: BTreeMap<Slot, Pod>,
     pub keys: BTreeMap<Slot, String>,
-    pub record: Option<Record>,
+    /// By digest.
+    pub records: BTreeMap<String, Record>,
+    pub queue: BTreeMap<String, Place>,
     pub launched: Vec<Launch>,
     pub cut_off: bool,
 }
@@ -29,11 +40,13 @@ pub struct Party {
 pub struct World {
     pub parties: BTreeMap<&'static str, Party>,
     pub seconds: i64,
+    pub settings: Settings,
+    name: String,
     /// Numbers UIDs and keys.
     made: u32,
 }
 
-fn compiled(digest: &str) -> Compiled {
+pub fn compiled(digest: &str, all: &[&str]) -> Compiled {
     let stage = |name: &str, role, parties: &[&str]| Stage {
         name: name.to_owned(),
         kind: if role == Role::Compute { StageKind::Mpc } else { StageKind::Local },
@@ -41,12 +54,13 @@ fn compiled(digest: &str) -> Compiled {
         parties: parties.iter().map(|party| (*party).to_owned()).collect(),
         operators: Vec::new(),
     };
-    let stages = vec![
+    let mut stages = vec![
         stage("prepare-b", Role::Prepare, &["b"]),
         stage("prepare-c", Role::Prepare, &["c"]),
-        stage("compute", Role::Compute, &ALL),
+        stage("compute", Role::Compute, all),
         stage("deliver-a", Role::Deliver, &["a"]),
     ];
+    stages.extend(all.contains(&"d").then(|| stage("deliver-d", Role::Deliver, &["d"])));
     let (digest, compute) = (digest.to_owned(), ALL.map(str::to_owned).into());
     let outline =
         Outline { digest, plan_version: 1, backend: Backend::Replicated, compute, stages, disclosures: vec![] };
@@ -62,13 +76,21 @@ pub fn local(recipients: &[&str]) -> BindingSpec {
 impl World {
     /// Everyone is bound, and `applied` have applied the query.
     pub fn new(applied: &[&str]) -> Self {
-        let mut world = Self::default();
-        let remote: BindingSpec = from_value(json!({"remote": {"endpoint": "", "caBundle": ""}})).unwrap();
-        for name in ALL {
-            let binding = |peer: &str| (peer.to_owned(), if peer == name { local(&["a"]) } else { remote.clone() });
-            world.parties.insert(name, Party { bindings: ALL.map(binding).into(), ..Party::default() });
-        }
+        let mut world = Self::of("q", &ALL);
         applied.iter().for_each(|name| world.apply(name, "digest"));
+        world
+    }
+
+    /// `all` are bound, and none has applied the query `name`.
+    pub fn of(name: &str, all: &[&'static str]) -> Self {
+        let settings = Settings { max_running_queries: 1, keep_failed_seconds: 3600, ..Settings::default() };
+        let mut world = Self { settings, name: name.to_owned(), ..Self::default() };
+        let remote: BindingSpec = from_value(json!({"remote": {"endpoint": "", "caBundle": ""}})).unwrap();
+        let own = local(&["a"]);
+        for name in all {
+            let binding = |peer: &&str| ((*peer).to_owned(), if peer == name { &own } else { &remote }.clone());
+            world.parties.insert(name, Party { bindings: all.iter().map(binding).collect(), ..Party::default() });
+        }
         world
     }
 
@@ -88,17 +110,18 @@ impl World {
     pub fn apply(&mut self, name: &str, digest: &str) {
         self.delete(name);
         self.made += 1;
+        let all: Vec<_> = self.parties.keys().copied().collect();
         let query = from_value(json!({
             "apiVersion": "conclave.dev/v1alpha1", "kind": "ConclaveQuery",
-            "metadata": {"name": "q", "uid": format!("uid-{}", self.made)},
+            "metadata": {"name": self.name, "uid": format!("uid-{}", self.made)},
             "spec": {
-                "parties": ALL,
+                "parties": all,
                 "tables": [{"name": "t", "owners": ["b", "c"], "columns": []}],
                 "outputs": [{"name": "o", "to": ["a"], "sql": ""}],
             },
         }));
         let party = self.party(name);
-        (party.query, party.digest) = (Some(query.unwrap()), digest.to_owned());
+        (party.query, party.plan) = (Some(query.unwrap()), Some(Ok(compiled(digest, &all))));
     }
 
     pub fn delete(&mut self, name: &str) {
@@ -124,36 +147,57 @@ impl World {
         assert!(rests, "the parties never come to rest");
     }
 
-    /// Whether it changed anything.
+    /// What `name` tells its peers, as it comes off the wire.
+    pub fn notice(&self, name: &str) -> Notice {
+        let party = &self.parties[name];
+        let approval = party.query.as_ref().and_then(|query| Approval::of(query, name));
+        let runs = party.records.values().filter(|record| record.completed).map(|record| record.run.clone());
+        let sent: conclave_proto::control::Notice = Notice { approval, completed_runs: runs.collect() }.into();
+        sent.try_into().unwrap()
+    }
+
+    /// Reconciles on the latest news. True if that changed anything.
     pub fn reconcile(&mut self, name: &str) -> bool {
-        let notice = |peer: &str, party: &Party| {
-            let approval = party.query.as_ref().and_then(|query| Approval::of(query, peer));
-            let runs = party.record.iter().filter(|record| record.completed).map(|record| record.run.clone());
-            let sent: conclave_proto::control::Notice = Notice { approval, completed_runs: runs.collect() }.into();
-            (peer.to_owned(), sent.try_into().unwrap())
-        };
         let own = &self.parties[name];
         let linked = self.parties.iter().filter(|(peer, party)| **peer != name && !party.cut_off && !own.cut_off);
-        let Some(query) = &own.query else { return false };
+        let peers = linked.map(|(peer, _)| ((*peer).to_owned(), self.notice(peer))).collect();
+        self.reconcile_on(name, &peers, Until::End)
+    }
+
+    /// Reconciles on what `peers` are thought to say. True if that changed anything.
+    pub fn reconcile_on(&mut self, name: &str, peers: &BTreeMap<String, Notice>, until: Until) -> bool {
+        let own = &self.parties[name];
+        let (Some(query), Some(compiled)) = (&own.query, &own.plan) else { return false };
+        let stored = query.status.as_ref().and_then(|status| status.plan_digest.as_ref());
+        let digest = stored.or(compiled.as_ref().ok().map(|plan| &plan.outline.digest));
         let decision = decide(&Facts {
             now: Timestamp::from_second(self.seconds).unwrap(),
             party: name,
-            settings: &Settings::default(),
+            settings: &self.settings,
             query,
-            compiled: &Ok(compiled(&own.digest)),
+            compiled,
             bindings: &own.bindings,
-            peers: &linked.map(|(peer, party)| notice(peer, party)).collect(),
+            peers,
             pods: &own.pods,
             keys: &own.keys,
-            record: own.record.as_ref(),
+            record: digest.and_then(|digest| own.records.get(digest)),
+            queue: &own.queue,
         });
 
         self.made += 1;
         let key = format!("{:064x}", self.made);
         let (own, work) = (self.party(name), decision.work);
-        let before = (own.query.clone(), own.pods.clone(), own.keys.clone());
-        own.record = decision.record.or(own.record.take());
-        own.query.as_mut().unwrap().status = Some(decision.status);
+        own.records.extend(decision.record.map(|record| (record.digest.clone(), record)));
+        if until == Until::Record {
+            return true;
+        }
+        let status = &mut own.query.as_mut().unwrap().status;
+        let changed = status.as_ref() != Some(&decision.status);
+        *status = Some(decision.status);
+        if until == Until::Status {
+            return true;
+        }
+        let before = (own.pods.clone(), own.keys.clone());
         if let Some(launch) = work.launch {
             assert!(!own.pods.values().any(Pod::is_live), "two pods would mount one volume");
             own.pods.insert(launch.slot.clone(), Pod::Running);
@@ -164,7 +208,7 @@ impl World {
         }
         own.pods.retain(|slot, _| work.current.contains(slot) || work.evidence.as_ref() == Some(slot));
         own.keys.retain(|slot, _| work.current.contains(slot));
-        before != (own.query.clone(), own.pods.clone(), own.keys.clone())
+        changed || (&before.0, &before.1) != (&own.pods, &own.keys)
     }
 
     pub fn status(&self, name: &str) -> &QueryStatus {

@@ -84,6 +84,20 @@ pub(super) fn evaluate(
     Ok(Ok(pieces))
 }
 
+/// An operator's name in a trace: its kind, and nothing of its rows.
+fn span_name(rel: &Rel) -> &'static str {
+    match rel.operator() {
+        Operator::Filter(_) => "mpc Filter",
+        Operator::Map(_) => "mpc Map",
+        Operator::Union(_) => "mpc Union",
+        Operator::Join(_) => "mpc Join",
+        Operator::Aggregate { .. } => "mpc Aggregate",
+        Operator::Window { .. } => "mpc Window",
+        Operator::Sort { .. } => "mpc Sort",
+        _ => "mpc Table",
+    }
+}
+
 impl Interpreter<'_> {
     /// The engine's leave to open something for an operator, to those whom the plan's disclosure names.
     fn permit(&self, rel: &Rel, kind: DisclosureKind) -> Result<Permit> {
@@ -120,6 +134,7 @@ impl Interpreter<'_> {
 
     /// An operator's result: only the columns that are read, and not many more rows than can be valid.
     fn step(&mut self, rel: &Rel, inputs: Vec<Relation>) -> Result<Relation> {
+        let _span = tracing::info_span!(target: conclave_job::TRACE, "operator", otel.name = span_name(rel)).entered();
         let (bound, mut result) = (self.bound(rel), self.operator(rel, inputs)?);
         result.keep(rel.fields());
         if bound <= result.rows / 2 {

@@ -1,0 +1,43 @@
+{{- if .Values.networkPolicy.enabled }}
+{{- $in := .Values.networkPolicy.ingress }}
+{{- $out := .Values.networkPolicy.egress }}
+
+{{- $pods := dict }}
+{{- range list "gateway" "operator" "results" }}
+{{- $_ := set $pods . (dict "matchLabels" (include "conclave.selector" . | fromYaml)) }}
+{{- end }}
+{{- range list "prepare" "compute" "deliver" }}
+{{- $_ := set $pods . (dict "matchLabels" (set (include "conclave.selector" "work" | fromYaml) "conclave.dev/role" .)) }}
+{{- end }}
+
+{{- $tls := list (dict "port" 7443) }}
+{{- $upload := list (dict "port" 7480) }}
+{{- $fromPeers := dict "ports" $tls "from" $in.peers }}
+{{- $fromMonitoring := dict "ports" (list (dict "port" 9090)) "from" $in.monitoring }}
+{{- $fromGateway := dict "ports" $tls "from" (list (dict "podSelector" $pods.gateway)) }}
+{{- $fromDeliver := dict "ports" $upload "from" (list (dict "podSelector" $pods.deliver)) }}
+{{- $inward := dict "ports" $tls "to" (list (dict "podSelector" $pods.operator) (dict "podSelector" $pods.compute)) }}
+{{- $toResults := dict "ports" $upload "to" (list (dict "podSelector" $pods.results)) }}
+{{- $basics := concat $out.dns (ternary $out.telemetry list (ne .Values.telemetry.otlpEndpoint "")) }}
+
+{{- /* For each kind of pod, all that may reach it and all that it may reach. */}}
+{{- range $name, $rules := dict
+  "gateway" (list (list $fromPeers $fromMonitoring) (append $out.dns $inward))
+  "operator" (list (list $fromGateway $fromMonitoring) (concat $basics $out.apiServer $out.peers))
+  "results" (list (list $fromDeliver) list)
+  "prepare" (list list (concat $basics $out.sources))
+  "compute" (list (list $fromGateway) (concat $basics $out.peers))
+  "deliver" (list list (concat $basics $out.sources (list $toResults)))
+}}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  {{- include "conclave.metadata" (list $ $name) | nindent 2 }}
+spec:
+  podSelector: {{ index $pods $name | toJson }}
+  policyTypes: [Ingress, Egress]
+  ingress: {{ index $rules 0 | toJson }}
+  egress: {{ index $rules 1 | toJson }}
+{{- end }}
+{{- end }}

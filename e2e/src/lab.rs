@@ -1,0 +1,162 @@
+//! What all scenarios share: the kind clusters with the image in them, the links between them, and a trace collector.
+
+use std::env;
+use std::fs::{self, File};
+use std::net::IpAddr;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use tokio::runtime::Runtime;
+
+use crate::collector::Collector;
+use crate::command::Run;
+use crate::links::Links;
+use crate::party::Party;
+
+pub const TAG: &str = "first";
+const CLUSTERS: usize = 3;
+const FIRST_NODE_PORT: usize = 30443;
+/// Marks the namespaces that a later run clears away.
+const LABEL: &str = "conclave.dev/e2e=true";
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// The image's name, and the start of the clusters'. Runs with one name take turns
+    #[arg(long, default_value = "conclave-e2e")]
+    pub name: String,
+    /// Leave the clusters running, to look into them
+    #[arg(long)]
+    keep: bool,
+    /// Use the clusters that --keep left, emptied
+    #[arg(long)]
+    reuse: bool,
+    /// Test this `conclave`, and build none
+    #[arg(long, value_name = "FILE")]
+    binary: Option<PathBuf>,
+}
+
+pub struct Lab {
+    pub root: PathBuf,
+    pub options: Options,
+    pub links: Links,
+    pub collector: Collector,
+    binary: PathBuf,
+    folder: PathBuf,
+    _servers: Runtime,
+    _turn: File,
+}
+
+impl Lab {
+    pub fn start(root: &Path, options: Options) -> Result<Self> {
+        let binary = options.binary.as_ref().map_or_else(|| build_binary(root), |path| Ok(path.canonicalize()?))?;
+        let folder = env::temp_dir().join(&options.name);
+        fs::create_dir_all(&folder)?;
+        // The clusters' names are fixed, so that a run clears away one that was killed.
+        let turn = File::create(folder.join("lock"))?;
+        turn.lock()?;
+
+        let image = format!("{}:{TAG}", options.name);
+        build_image(root, &binary, &image)?;
+        // One at a time: kubeadm gives an API server a minute to start, which several at once can miss on two cores.
+        for cluster in clusters(&options) {
+            if options.reuse {
+                kind(&folder, &["export", "kubeconfig", "--name", &cluster]).run()?;
+                let mut clear = Command::new("kubectl");
+                clear.args(["delete", "namespaces", "-l", LABEL, "--wait=false", "--kubeconfig"]);
+                clear.arg(folder.join("kubeconfig")).run()?;
+            } else {
+                kind(&folder, &["delete", "cluster", "--name", &cluster]).run()?;
+                let mut create = kind(&folder, &["create", "cluster", "--name", &cluster]);
+                create.args(env::var("KIND_NODE_IMAGE").map(|image| format!("--image={image}"))).run()?;
+            }
+            kind(&folder, &["load", "docker-image", &image, "--name", &cluster]).run()?;
+        }
+
+        // The host's own address on the clusters' network, which nothing outside this machine can reach.
+        let host: IpAddr = inspect(&format!("{}-0", options.name), "Gateway")?;
+        let servers = Runtime::new()?;
+        let (links, collector) = (Links::new(host, servers.handle()), Collector::start(host, &servers)?);
+        Ok(Self { root: root.to_owned(), options, links, collector, binary, folder, _servers: servers, _turn: turn })
+    }
+
+    /// Makes a namespace for a party. The first three seats have a cluster each, and later ones move in with them.
+    pub fn seat(&self, seat: usize, name: &str) -> Result<Party> {
+        let (cluster, tenant) = (format!("{}-{}", self.options.name, seat % CLUSTERS), seat / CLUSTERS);
+        let gateway = (inspect(&cluster, "IPAddress")?, u16::try_from(FIRST_NODE_PORT + tenant)?).into();
+        let party = Party {
+            name: name.to_owned(),
+            cluster,
+            kubeconfig: self.folder.join(format!("{seat}.kubeconfig")),
+            binary: self.binary.clone(),
+            gateway,
+            endpoint: self.links.lead_to(gateway)?,
+            owns_crds: tenant == 0,
+        };
+        let namespace = if tenant == 0 { "conclave".to_owned() } else { format!("conclave-{tenant}") };
+        fs::write(&party.kubeconfig, party.command("kind", &["get", "kubeconfig", "--name", &party.cluster]).run()?)?;
+        party.wait(&format!("namespace/{namespace}"), "delete")?;
+        party.kubectl(&["create", "namespace", &namespace])?;
+        party.kubectl(&["label", "namespace", &namespace, LABEL, "pod-security.kubernetes.io/enforce=restricted"])?;
+        party.kubectl(&["config", "set-context", "--current", "--namespace", &namespace])?;
+        party.wait("serviceaccount/default", "create")?;
+        Ok(party)
+    }
+}
+
+impl Drop for Lab {
+    fn drop(&mut self) {
+        if self.options.keep {
+            return println!("the parties' kubeconfigs are in {}", self.folder.display());
+        }
+        for cluster in clusters(&self.options) {
+            if let Err(error) = kind(&self.folder, &["delete", "cluster", "--name", &cluster]).run() {
+                eprintln!("{error:#}");
+            }
+        }
+    }
+}
+
+fn clusters(options: &Options) -> impl Iterator<Item = String> {
+    (0..CLUSTERS).map(|index| format!("{}-{index}", options.name))
+}
+
+/// Leaves the user's own kubeconfig alone.
+fn kind(folder: &Path, arguments: &[&str]) -> Command {
+    let mut command = Command::new("kind");
+    command.args(arguments).env("KUBECONFIG", folder.join("kubeconfig"));
+    command
+}
+
+/// An address that docker knows of a cluster's node.
+fn inspect(cluster: &str, field: &str) -> Result<IpAddr> {
+    let format = format!("{{{{.NetworkSettings.Networks.kind.{field}}}}}");
+    let text = Command::new("docker").args(["inspect", "-f", &format, &format!("{cluster}-control-plane")]).run()?;
+    text.trim().parse().with_context(|| format!("docker gives no {field} for {cluster}"))
+}
+
+/// Builds `conclave` beside this program, so that a stale one is never tested.
+fn build_binary(root: &Path) -> Result<PathBuf> {
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo.args(["build", "--workspace", "--bin", "conclave"]).current_dir(root);
+    cargo.args((!cfg!(debug_assertions)).then_some("--release"));
+    // `cargo run` sets these for this package, and some build scripts would run again if they saw them.
+    for (name, _) in env::vars_os() {
+        if ["CARGO_PKG_", "CARGO_MANIFEST_"].iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
+            cargo.env_remove(name);
+        }
+    }
+    ensure!(cargo.status()?.success(), "cannot build conclave");
+    Ok(env::current_exe()?.with_file_name("conclave"))
+}
+
+fn build_image(root: &Path, binary: &Path, image: &str) -> Result<()> {
+    let context = tempfile::tempdir()?;
+    // Symbols are half of the binary, and each cluster loads a copy.
+    Command::new("strip").arg(binary).arg("-o").arg(context.path().join("conclave")).run()?;
+    fs::copy(root.join("Dockerfile"), context.path().join("Dockerfile"))?;
+    // Each build would otherwise leave the last one's image behind, untagged.
+    Command::new("docker").args(["image", "rm", image]).attempt()?;
+    let arguments = ["build", "--tag", image, "--build-arg", "BINARY=conclave"];
+    Command::new("docker").args(arguments).arg(context.path()).run().map(drop)
+}
