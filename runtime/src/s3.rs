@@ -4,16 +4,18 @@ use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
 use conclave_job::Bucket;
 use futures::TryStreamExt;
+use object_store::aws::AmazonS3Builder;
 use object_store::buffered::BufWriter;
 use object_store::path::Path as Key;
-use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt};
+use object_store::{Certificate, ClientOptions, GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, RetryConfig};
 use tokio::io::{AsyncWriteExt, BufReader};
 
-use crate::network::{wait, with_causes};
+use crate::network::{authorities, wait, with_causes};
 
 /// With at most 10,000 parts, an object may have 160 GiB.
 const PART_BYTES: usize = 16 << 20;
@@ -37,8 +39,35 @@ pub fn url(bucket: &Bucket) -> PathBuf {
 }
 
 impl Place {
-    pub fn new(_: &Bucket) -> io::Result<Self> {
-        Err(io::Error::new(ErrorKind::Unsupported, "this version has no S3 client; use a `volume`"))
+    pub fn new(Bucket { location, secret }: &Bucket) -> io::Result<Self> {
+        let mut builder = match secret {
+            Some(secret) => {
+                let keys = AmazonS3Builder::new()
+                    .with_access_key_id(secret.read("AWS_ACCESS_KEY_ID")?)
+                    .with_secret_access_key(secret.read("AWS_SECRET_ACCESS_KEY")?);
+                match secret.read("AWS_SESSION_TOKEN") {
+                    Err(error) if error.kind() == ErrorKind::NotFound => keys,
+                    token => keys.with_token(token?),
+                }
+            }
+            None => AmazonS3Builder::from_env(),
+        };
+        // The default limit is on a whole request, which a large part on a slow link would pass.
+        let mut client = ClientOptions::new().with_timeout(Duration::from_secs(300)).with_no_system_certificates(true);
+        for authority in authorities(location.ca_bundle.as_deref())? {
+            client = client.with_root_certificate(Certificate::from_der(&authority).map_err(explain)?);
+        }
+        if let Some(endpoint) = &location.endpoint {
+            client = client.with_allow_http(endpoint.starts_with("http://"));
+            builder = builder.with_endpoint(endpoint.trim_end_matches('/'));
+        }
+        if let Some(region) = &location.region {
+            builder = builder.with_region(region);
+        }
+        let builder = builder.with_bucket_name(&location.bucket).with_client_options(client);
+        let store = builder.with_retry(RetryConfig::default()).build().map_err(explain)?;
+        let key = Key::parse(location.path.trim_matches('/')).map_err(io::Error::other)?;
+        Ok(Self { store: Arc::new(store), key })
     }
 
     /// The object at this place, or else all below it in order, each with the parts of its key from here on.
