@@ -23,6 +23,10 @@ use conclave_compiler::STACK_BYTES;
 
 use crate::exit::Stop;
 
+/// The engine frees and takes columns of many megabytes, which the system allocator would unmap and fault in each time.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// SQL across organisations that will not show each other their data.
 #[derive(Parser)]
 #[command(name = "conclave", version)]

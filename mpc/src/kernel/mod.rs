@@ -4,6 +4,7 @@ mod matrix;
 mod order;
 pub mod plane;
 mod stream;
+mod tile;
 pub mod transpose;
 mod vector;
 mod words;

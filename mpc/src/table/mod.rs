@@ -2,13 +2,14 @@
 //! sort opens after its shuffle, which are as random as the shuffle.
 //!
 //! - `column`, `rows`: tables, and moving their rows.
-//! - `permutation`, `sort`, `quicksort`, `merge`, `order`: sorting.
+//! - `permutation`, `sort`, `quicksort`, `comparator`, `merge`, `order`: sorting.
 //! - `key`, `scan`: finding groups of equal keys, and carrying values along them.
 //! - `group`, `join`, `expand`, `window`: the operators built from those.
 //! - `view`, `view_group`, `view_join`: the same with no oblivious sort, when a party may see the keys.
 //! - `release`: results, row counts and failed checks.
 
 mod column;
+mod comparator;
 mod expand;
 mod group;
 mod join;

@@ -4,17 +4,17 @@
 //! all pairs, and then splits at the sample's middle until the sample is used up, so that there are few more levels
 //! than log₂ n.
 
-use crate::circuit::{Place, decide};
-use crate::kernel::{Matrix, plane, transpose};
+use super::comparator::Comparator;
+use crate::kernel::plane;
 use crate::share::Bundle;
-use crate::{Bit, Result, Session};
+use crate::{Result, Session};
 
 /// A run of up to this many rows is sorted by all pairs.
 const SHORT_RUN: usize = 6;
 /// All runs are, once that takes no more comparisons than this or than half the rows.
 const LAST_LEVEL: usize = 1 << 14;
-/// The most bits that one batch compares, which bounds its memory.
-const BATCH_BITS: usize = 1 << 28;
+/// After this many levels the keys are laid out again in their rows' order, so that a run's keys lie together.
+const LEVELS_APART: usize = 5;
 
 /// Places whose rows are not yet in order among themselves.
 #[derive(Clone, Copy)]
@@ -47,14 +47,21 @@ impl Run {
 
 /// The rows in the order of their keys, as far as the first `keep`.
 pub(super) fn quicksort(s: &mut Session, keys: Bundle, keep: usize) -> Result<Vec<u32>> {
-    let (rows, keys) = (keys.rows, Keys::new(keys));
+    let (rows, mut keys) = (keys.rows, Comparator::new(keys));
     let keep = keep.min(rows);
     let mut order: Vec<u32> = (0..rows as u32).collect();
     let (mut runs, mut pairs, mut scratch) = (vec![Run { start: 0, len: rows, sample: 0 }], Vec::new(), Vec::new());
-    loop {
+    // `order` is of the keys as they lie, and `sources` says which row each of those is.
+    let mut sources = order.clone();
+    for level in 1.. {
         runs.retain(|run| run.len > run.sample.max(1) && run.start < keep);
         if runs.is_empty() {
-            return Ok(order);
+            break;
+        }
+        if level % LEVELS_APART == 0 && 2 * runs.iter().map(|run| run.len).sum::<usize>() > rows {
+            keys.lay_out(&order);
+            sources = order.iter().map(|&key| sources[key as usize]).collect();
+            order = (0..rows as u32).collect();
         }
         let finishing = runs.iter().map(|run| run.len * (run.len - 1) / 2).sum::<usize>() <= LAST_LEVEL.max(rows / 2);
         pairs.clear();
@@ -86,6 +93,7 @@ pub(super) fn quicksort(s: &mut Session, keys: Bundle, keep: usize) -> Result<Ve
             }
         }
     }
+    Ok(order.iter().map(|&key| sources[key as usize]).collect())
 }
 
 /// Orders rows by how many others are less.
@@ -120,39 +128,4 @@ fn split(
     }
     rows[below..].iter_mut().zip(rest).for_each(|(row, above)| *row = *above as u32);
     below
-}
-
-/// Both components of each key, side by side in one row.
-struct Keys {
-    rows: Matrix,
-    width: usize,
-}
-
-impl Keys {
-    fn new(keys: Bundle) -> Self {
-        let bits: Vec<_> = keys.bits.iter().rev().map(|bit| bit.components(keys.rows)).collect();
-        let planes: Vec<&[u64]> = bits.iter().flat_map(|bit| bit.each_ref().map(Vec::as_slice)).collect();
-        Self { rows: Matrix::from_planes(&planes, keys.rows), width: bits.len() }
-    }
-
-    /// A function of each pair of rows, as bits, the most significant first.
-    fn bits(&self, pairs: &[[u32; 2]], word: impl Fn(&[u64], &[u64], usize) -> u64) -> impl Iterator<Item = Bit> {
-        let row = |pair: usize, side: usize| self.rows.row(pairs[pair][side] as usize);
-        let planes =
-            transpose::to_planes(pairs.len(), 2 * self.width, |pair, limb| word(row(pair, 0), row(pair, 1), limb));
-        let mut planes = planes.into_iter();
-        std::iter::from_fn(move || Some(Bit::new([planes.next()?, planes.next()?])))
-    }
-
-    /// Opens, for each pair, whether the first key is less than the second.
-    fn less(&self, s: &mut Session, pairs: &[[u32; 2]]) -> Result<Vec<u64>> {
-        let mut verdicts = Vec::new();
-        for pairs in pairs.chunks((BATCH_BITS / self.width).next_multiple_of(64)) {
-            let (same, verdict) =
-                (self.bits(pairs, |a, b, limb| !(a[limb] ^ b[limb])), self.bits(pairs, |_, b, limb| b[limb]));
-            let less = decide(s, vec![same.zip(verdict).map(|(same, verdict)| Place { same, verdict }).collect()])?;
-            verdicts.extend_from_slice(s.open_bits(&less, pairs.len())?.view::<u64>());
-        }
-        Ok(verdicts)
-    }
 }
