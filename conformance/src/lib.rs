@@ -1,14 +1,17 @@
 //! Checks of whole queries: their answers, and what each party sees.
 //!
 //! - `world`: plays all parties of a query as threads, with the stages' own code.
+//! - `audit`: whether what each party was shown is what the plan discloses.
 //! - [`suite`]: the `.slt` files.
 //! - `postgres`: the server whose answers are the right ones.
 //!
 //! The binary holds the checks that need PostgreSQL, and the tests those that do not.
 
+mod audit;
 mod postgres;
 pub mod suite;
 mod world;
 
+pub use audit::audit;
 pub use postgres::{Postgres, Refusal};
 pub use world::{Outcome, Rows, World, dealt};

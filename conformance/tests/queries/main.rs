@@ -7,4 +7,5 @@ mod limits;
 mod parties;
 mod query;
 mod retries;
+mod rewrites;
 mod slt;

@@ -11,7 +11,7 @@ use crate::Fault;
 /// Something that a party was shown in the clear, other than a result.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Sight {
-    /// The number of the disclosure that says so. The row counts of the shares have none.
+    /// The number of the disclosure that says so. The row counts of the others' shares have none.
     pub entry: Option<usize>,
     /// In the order in which they were seen, each as its 64-bit limbs.
     pub rows: Vec<Vec<u64>>,

@@ -94,7 +94,8 @@ impl<'a> Inputs<'a> {
         }
         let counts = peers
             .announce(&parts.iter().map(|part| part.owner.as_str()).collect::<Vec<_>>(), |at| parts[at].rows as u64)?;
-        peers.note(None, counts.chunks(1));
+        let me = peers.me;
+        peers.note(None, counts.chunks(1).zip(&parts).filter(|(_, part)| part.owner != me).map(|(count, _)| count));
         let mut totals: HashMap<Rel, u64> = HashMap::new();
         for (part, rows) in parts.iter_mut().zip(counts) {
             let total = totals.entry(part.share.clone()).or_default();

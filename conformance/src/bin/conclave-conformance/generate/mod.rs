@@ -17,7 +17,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use anyhow::{Result, anyhow, bail, ensure};
 use conclave_compiler::{Options, StageKind, compile};
-use conclave_conformance::{Postgres, Refusal, Rows, World};
+use conclave_conformance::{Postgres, Refusal, Rows, World, audit};
 use conclave_crds::QuerySpec;
 
 use self::dice::Dice;
@@ -47,6 +47,8 @@ struct Case {
     disabled: Vec<String>,
     /// Whether to run it in the clear too.
     pooled: bool,
+    /// Whether to find all that the parties were shown in the disclosures.
+    audited: bool,
 }
 
 /// How a case ended, if not in a disagreement.
@@ -79,7 +81,7 @@ pub fn run(args: &Args) -> Result<()> {
             world.deal(&table.owners, &table.name, csv)?;
         }
         let expected = case.queries.iter().map(|query| postgres.query(&query.sql)).collect::<Result<_>>()?;
-        match catch_unwind(AssertUnwindSafe(|| case.check(&world, expected, &mut operators)))
+        match catch_unwind(AssertUnwindSafe(|| case.check(&world, &tables, expected, &mut operators)))
             .unwrap_or(Err(anyhow!("a panic")))
         {
             Ok(ending) => *endings.entry(ending).or_default() += 1,
@@ -109,13 +111,20 @@ impl Case {
         let outputs = if dice.percent(5) { 2 } else { 1 };
         let queries: Vec<Query> = (0..outputs).map(|_| Writer::new(dice, tables).output()).collect();
         let spec = spec::spec(dice, tables, &queries);
-        Self { spec, queries, pooled: dice.percent(20), disabled: spec::disabled_rules(dice) }
+        Self {
+            spec,
+            queries,
+            pooled: dice.percent(20),
+            disabled: spec::disabled_rules(dice),
+            audited: dice.percent(30),
+        }
     }
 
     /// Runs the case, and adds the kinds of its operators under MPC to `operators`.
     fn check(
         &self,
         world: &World,
+        tables: &[Table],
         expected: Vec<Result<Rows, Refusal>>,
         operators: &mut BTreeMap<String, u64>,
     ) -> Result<Ending> {
@@ -129,10 +138,6 @@ impl Case {
             *operators.entry(operator.chars().take_while(char::is_ascii_alphabetic).collect()).or_default() += 1;
         }
         let outcome = world.run(&plan)?;
-        for (party, sights) in &outcome.sights {
-            let mut entries = sights.iter().filter_map(|sight| Some(&plan.outline().disclosures[sight.entry?]));
-            ensure!(entries.all(|entry| entry.to.contains(party)), "{party} saw what no disclosure gives it");
-        }
         match (refusals.first(), outcome.failure()) {
             (_, Some(failure)) if failure.contains("Cartesian product") => return Ok(Ending::PastTheProductLimit),
             (_, Some(failure)) if refusals.iter().any(|refusal| is_the_same(refusal, &failure)) => {
@@ -150,6 +155,10 @@ impl Case {
                     bail!("{} at {place} differs {difference}", output.name);
                 }
             }
+        }
+        if self.audited {
+            let tables: Vec<_> = self.spec.tables.iter().zip(tables.iter().map(|table| table.csv.as_str())).collect();
+            audit(world, &plan, &tables, &outcome)?;
         }
         Ok(if expected.iter().flatten().all(|rows| rows.len() == 1) { Ending::BothEmpty } else { Ending::SameRows })
     }
