@@ -36,7 +36,7 @@ outputs: [{name: o, to: [d], sql: later}]";
 fn csv(header: &str, rows: usize, cycles: &[usize]) -> String {
     let cell = |row: usize, cycle: usize| match cycle {
         1 => row.to_string(),
-        _ if (row + cycle) % 11 == 0 => String::new(),
+        _ if (row + cycle).is_multiple_of(11) => String::new(),
         _ => (row * row / 3 % cycle).to_string(),
     };
     let line = |row: usize| cycles.iter().map(|cycle| cell(row, *cycle)).collect::<Vec<_>>().join(",");
