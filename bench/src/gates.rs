@@ -35,7 +35,8 @@ pub fn run(&Arguments { party, rows }: &Arguments) -> Result<()> {
         server_name: "bench.conclave.invalid".into(),
         fingerprint: fingerprint.parse()?,
     };
-    let (mesh, links) = Mesh::connect(&me.to_string(), &key, listener, &[other], Duration::from_secs(60))?;
+    let (mesh, links) =
+        Mesh::connect(&me.to_string(), &key, listener, &[other], Duration::from_secs(60), conclave_mpc::threads())?;
     let mut session = Session::start(me, links.into_values().collect())?;
     let ranges = [Range::unsigned(64)];
     let mut piece = divide(&mut session, rows, &ranges)?;

@@ -30,6 +30,7 @@ pub mod text;
 pub use conclave_link::{Link, LinkError, memory};
 pub use error::{Error, Result};
 pub use kernel::Matrix;
+pub use kernel::parallel::threads;
 pub use number::{Form, Number};
 pub use session::{Guest, Permit, Session, Source, Viewer};
 pub use share::{Bit, Secret};

@@ -93,7 +93,8 @@ fn compute(
     let peers = others.map(|party| peer(network, party)).collect::<Result<Vec<_>, _>>()?;
     let listener = listener.map_or_else(|| TcpListener::bind(network.listen), Ok).map_err(ConnectError::from)?;
     let patience = Duration::from_secs(job.spec.run.clone().unwrap_or_default().timeout_seconds().into());
-    let (mesh, links) = Mesh::connect(&job.party, &key.map_err(Fault::internal)?, listener, &peers, patience)?;
+    let (mesh, links) =
+        Mesh::connect(&job.party, &key.map_err(Fault::internal)?, listener, &peers, patience, conclave_mpc::threads())?;
 
     let outcome = engine::compute(plan, &job.party, links, &job.run_folder, engine::memory_limit());
     stats.bytes_sent += mesh.bytes_sent();

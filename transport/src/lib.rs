@@ -5,6 +5,7 @@
 //! - `dial` and `listen`: the two ends of one connection.
 //! - `frames`: the gRPC messages on it.
 //! - `link`: a connection as the engine's [`conclave_link::Link`].
+//! - `threads`: who reads and writes the sockets.
 //! - `mesh`: [`Mesh`], which links one party to all the others and ends those links.
 
 mod dial;
@@ -15,6 +16,7 @@ mod listen;
 mod mesh;
 #[cfg(test)]
 mod tests;
+mod threads;
 mod tls;
 
 pub use key::{Fingerprint, KeyError, NodeKey};

@@ -4,18 +4,18 @@
 //! thread and only on demand, so HTTP/2's window bounds what a peer can make us hold.
 
 use std::error::Error;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use bytes::{Buf, Bytes};
 use conclave_link::{Link, LinkError};
 use conclave_proto::node::Frame;
-use futures::executor::block_on;
 use tokio::sync::Mutex;
 use tokio::sync::mpsc::UnboundedSender;
 
 use crate::frames::Frames;
+use crate::threads::Threads;
 
 /// The most data in one gRPC message: small enough to stay in a core's cache from encoding to encryption.
 const CHUNK: usize = 128 << 10;
@@ -33,6 +33,7 @@ pub(crate) const PING_TIMEOUT: Duration = Duration::from_secs(30);
 pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(15);
 /// The header in which a caller names its party.
 pub(crate) const PARTY_HEADER: &str = "conclave-party";
+const CLOSED: &str = "the connection is closed";
 
 /// An open call with one peer.
 pub(crate) struct Call {
@@ -90,7 +91,7 @@ impl Connection {
 
     fn queue(&self, frame: Frame) -> Result<(), LinkError> {
         let queued = self.outgoing.lock().ok().and_then(|outgoing| outgoing.as_ref()?.send(frame).ok());
-        queued.ok_or_else(|| self.lost("the connection is closed"))
+        queued.ok_or_else(|| self.lost(CLOSED))
     }
 
     async fn fill(&self, mut into: &mut [u8]) -> Result<(), LinkError> {
@@ -125,19 +126,31 @@ impl Incoming {
 }
 
 /// What the engine holds of a [`Connection`].
-pub(crate) struct NodeLink(pub Arc<Connection>);
+pub(crate) struct NodeLink {
+    pub connection: Arc<Connection>,
+    /// They end with the mesh.
+    pub threads: Weak<Threads>,
+}
+
+impl NodeLink {
+    fn threads(&self) -> Result<Arc<Threads>, LinkError> {
+        self.threads.upgrade().ok_or_else(|| self.connection.lost(CLOSED))
+    }
+}
 
 impl Link for NodeLink {
     fn send(&mut self, mut message: Bytes) -> Result<(), LinkError> {
-        self.0.sent.fetch_add(message.len() as u64, Ordering::Relaxed);
+        let bytes = message.len();
+        self.connection.sent.fetch_add(bytes as u64, Ordering::Relaxed);
         while !message.is_empty() {
-            self.0.queue(Frame { data: message.split_to(message.len().min(CHUNK)), finished: false })?;
+            self.connection.queue(Frame { data: message.split_to(message.len().min(CHUNK)), finished: false })?;
         }
+        self.threads()?.queued(bytes);
         Ok(())
     }
 
     fn receive(&mut self, into: &mut [u8]) -> Result<(), LinkError> {
-        block_on(tokio::task::unconstrained(self.0.fill(into)))
+        self.threads()?.block_on(tokio::task::unconstrained(self.connection.fill(into)))
     }
 }
 

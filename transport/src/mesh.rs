@@ -1,20 +1,19 @@
 //! One party's links to all the others, from the first call to the last goodbye.
 
 use std::collections::{BTreeMap, HashSet};
+use std::io;
 use std::net::TcpListener;
-use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
-use std::{io, thread};
 
 use conclave_link::{Link, LinkError};
 use futures::future::{join_all, try_join_all};
-use tokio::runtime::{Builder, Runtime};
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::dial::dial;
 use crate::link::{Connection, NodeLink};
 use crate::listen::{Awaited, listen};
+use crate::threads::Threads;
 use crate::{Fingerprint, NodeKey, tls};
 
 /// How long a node that failed waits for its last messages to arrive.
@@ -52,18 +51,19 @@ pub enum ConnectError {
 /// All its methods block, and it belongs on a thread that runs no async tasks. Dropping it cuts the links at once.
 pub struct Mesh {
     connections: Vec<Arc<Connection>>,
-    threads: Threads,
+    threads: Arc<Threads>,
 }
 
 impl Mesh {
     /// Links `party` to each of `peers`, waiting up to `patience` for them to start. Of each pair, the party whose
-    /// name sorts first calls the other's `listener`.
+    /// name sorts first calls the other's `listener`. This party may use `cores` of its machine's.
     pub fn connect(
         party: &str,
         key: &NodeKey,
         listener: TcpListener,
         peers: &[Peer],
         patience: Duration,
+        cores: usize,
     ) -> Result<(Self, Links), ConnectError> {
         let (mut names, mut keys) = (HashSet::from([party]), HashSet::from([key.fingerprint()]));
         if let Some(peer) = peers.iter().find(|peer| !names.insert(&peer.party) || !keys.insert(peer.fingerprint)) {
@@ -71,9 +71,11 @@ impl Mesh {
         }
         // A process's first random byte takes 50 ms to gather. Each party does that now, and not while a peer waits.
         tls::provider().secure_random.fill(&mut [0]).map_err(rustls::Error::from)?;
-        let threads = Threads::start(peers.len())?;
+        let threads = Threads::start(peers.len(), cores)?;
         let connections = threads.block_on(link_all(party, key, listener, peers, patience))?;
-        let link = |connection: &Arc<Connection>| Box::new(NodeLink(connection.clone())) as Box<dyn Link>;
+        let link = |connection: &Arc<Connection>| {
+            Box::new(NodeLink { connection: connection.clone(), threads: Arc::downgrade(&threads) }) as Box<dyn Link>
+        };
         let links = peers.iter().map(|peer| peer.party.clone()).zip(connections.iter().map(link)).collect();
         Ok((Self { connections, threads }, links))
     }
@@ -133,28 +135,4 @@ async fn link_all(
     let connections = linking.await;
     listening.abort();
     connections
-}
-
-/// Threads of the mesh's own, so that pings are answered and queues drain however busy the engine is.
-struct Threads(Option<Runtime>);
-
-impl Threads {
-    fn start(peers: usize) -> io::Result<Self> {
-        let cores = thread::available_parallelism().map_or(1, NonZero::get);
-        let workers = peers.min(cores / 2).max(1);
-        Ok(Self(Some(Builder::new_multi_thread().worker_threads(workers).thread_name("link").enable_all().build()?)))
-    }
-
-    fn block_on<T>(&self, future: impl Future<Output = T>) -> T {
-        self.0.as_ref().expect("only `drop` takes the runtime").block_on(future)
-    }
-}
-
-impl Drop for Threads {
-    /// Does not wait, as a name lookup that hangs cannot be cancelled.
-    fn drop(&mut self) {
-        if let Some(runtime) = self.0.take() {
-            runtime.shutdown_background();
-        }
-    }
 }

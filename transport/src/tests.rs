@@ -22,6 +22,7 @@ struct Node {
     key: NodeKey,
     listener: TcpListener,
     public: Peer,
+    cores: usize,
 }
 
 impl Node {
@@ -33,12 +34,12 @@ impl Node {
             server_name: format!("attempt.{party}.conclave.invalid"),
             fingerprint: key.fingerprint(),
         };
-        Self { key, listener, public }
+        Self { key, listener, public, cores: 1 }
     }
 
     fn connect(&self, all: &[Peer], patience: Duration) -> Result<(Mesh, Links), ConnectError> {
         let peers: Vec<_> = all.iter().filter(|peer| peer.party != self.public.party).cloned().collect();
-        Mesh::connect(&self.public.party, &self.key, self.listener.try_clone().unwrap(), &peers, patience)
+        Mesh::connect(&self.public.party, &self.key, self.listener.try_clone().unwrap(), &peers, patience, self.cores)
     }
 }
 
@@ -48,17 +49,20 @@ fn nodes(count: usize) -> (Vec<Node>, Vec<Peer>) {
     (nodes, peers)
 }
 
-/// Runs `part` as each of `count` linked parties, named p0, p1, …
+/// Runs `part` as each of `count` linked parties, named p0, p1, …, twice: each has one core once, and once four.
 fn play(count: usize, part: impl Fn(&str, Mesh, Links) + Sync) {
-    let (nodes, peers) = nodes(count);
-    thread::scope(|scope| {
-        for node in &nodes {
-            scope.spawn(|| {
-                let (mesh, links) = node.connect(&peers, PATIENCE).unwrap();
-                part(&node.public.party, mesh, links);
-            });
-        }
-    });
+    for turn in 0..2 {
+        let (mut nodes, peers) = nodes(count);
+        nodes.iter_mut().skip(turn).step_by(2).for_each(|node| node.cores = 4);
+        thread::scope(|scope| {
+            for node in &nodes {
+                scope.spawn(|| {
+                    let (mesh, links) = node.connect(&peers, PATIENCE).unwrap();
+                    part(&node.public.party, mesh, links);
+                });
+            }
+        });
+    }
 }
 
 fn read(links: &mut Links, peer: &str, length: usize) -> Result<Vec<u8>, String> {
@@ -109,6 +113,22 @@ fn all_may_send_many_windows_before_any_reads() {
         all_sent.wait();
         for peer in links.keys().cloned().collect::<Vec<_>>() {
             (0..blocks).for_each(|_| assert!(read(&mut links, &peer, block.len()).unwrap() == block));
+        }
+        mesh.close().unwrap();
+    });
+}
+
+#[test]
+fn messages_leave_while_their_sender_is_busy() {
+    let heard = Barrier::new(2);
+    play(2, |party, mesh, mut links| {
+        for length in [1, WINDOW as usize] {
+            if party == "p0" {
+                write(&mut links, "p1", vec![7; length]);
+            } else {
+                assert!(read(&mut links, "p0", length).unwrap() == vec![7; length]);
+            }
+            heard.wait();
         }
         mesh.close().unwrap();
     });

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 /// Work on fewer rows than this takes less time than waking a thread.
 const FEW_ROWS: usize = 1 << 16;
 
+/// How many threads this party computes on.
 pub fn threads() -> usize {
     rayon::current_num_threads()
 }
