@@ -113,6 +113,11 @@ impl Range {
         self.map(|end| end * &other.low).hull(&self.map(|end| end * &other.high))
     }
 
+    /// Covers the products of each value with itself.
+    pub fn squares(&self) -> Self {
+        Self::new(0, self.magnitude().pow(2))
+    }
+
     /// The sums of up to `count` values.
     pub fn sums(&self, count: impl Into<BigInt>) -> Self {
         self.times(&Self::new(0, count))

@@ -29,7 +29,7 @@ fn shape(op: &Op, args: &[Expr], ty: Type) -> Shape {
     let range = match op {
         Op::Add => range(0).plus(range(1)),
         Op::Subtract => range(0).minus(range(1)),
-        Op::Multiply if args[0] == args[1] && range(0).only().is_none() => Range::new(0, range(0).magnitude().pow(2)),
+        Op::Multiply if args[0] == args[1] && range(0).only().is_none() => range(0).squares(),
         Op::Multiply => range(0).times(range(1)),
         Op::Divide(rounding) => {
             return Shape::number(

@@ -10,4 +10,5 @@ mod parties;
 mod query;
 mod retries;
 mod rewrites;
+mod shortcuts;
 mod slt;

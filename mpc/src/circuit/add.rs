@@ -13,20 +13,25 @@ pub(crate) fn add(s: &mut Session, a: &[Bit], b: &[Bit], carry: &Bit) -> Result<
     if s.garbles(rows, LEAN_ROWS) && a.len() > 2 {
         return s.garble(rows, [a, b, std::slice::from_ref(carry)], |s, [a, b, carry]| add(s, a, b, &carry[0]));
     }
-    let passes: Vec<Bit> = a.iter().zip(b).map(|(a, b)| a ^ b).collect();
-    let below_top = a.len().saturating_sub(1);
-    let mut carries = vec![carry.clone()];
     if rows >= LEAN_ROWS || s.gates() == Gates::Garbled {
-        for (place, (a, passes)) in a.iter().zip(&passes).take(below_top).enumerate() {
-            let carry = choose_each(s, [[passes, &carries[place], a]])?;
-            carries.extend(carry);
-        }
-    } else {
-        carries.extend(and_each(s, a.iter().zip(b).take(below_top))?);
-        let spans = [Bit::ZERO].into_iter().chain(passes[..below_top].iter().cloned()).collect();
-        look_ahead(s, &mut carries, spans)?;
+        return ripple(s, a, b, carry.clone());
     }
+    let passes: Vec<Bit> = a.iter().zip(b).map(|(a, b)| a ^ b).collect();
+    let (below_top, mut carries) = (a.len().saturating_sub(1), vec![carry.clone()]);
+    carries.extend(and_each(s, a.iter().zip(b).take(below_top))?);
+    look_ahead(s, &mut carries, [Bit::ZERO].into_iter().chain(passes[..below_top].iter().cloned()).collect())?;
     Ok(passes.into_iter().zip(carries).map(|(passes, carry)| passes.plus(&carry)).collect())
+}
+
+/// Finishes each place before it starts the next, while its planes are in the cache.
+fn ripple(s: &mut Session, a: &[Bit], b: &[Bit], mut carry: Bit) -> Result<Vec<Bit>> {
+    let mut sum = Vec::with_capacity(a.len());
+    for (place, (own, other)) in a.iter().zip(b).enumerate() {
+        let passes = own ^ other;
+        let next = if place + 1 < a.len() { choose_each(s, [[&passes, &carry, own]])?.remove(0) } else { Bit::ZERO };
+        sum.push(passes.plus(&std::mem::replace(&mut carry, next)));
+    }
+    Ok(sum)
 }
 
 /// Sklansky's prefix network. On entry each place says whether it makes a carry and whether it passes one on; on

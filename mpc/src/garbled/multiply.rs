@@ -85,8 +85,14 @@ impl Garbled {
         self.add_terms(Chooser::Both, own, planes, |piece, _| factors[piece.task].slice(piece.start, piece.rows))
     }
 
-    pub fn total_where(&mut self, flags: &Ring, values: &Ring) -> Result<Ring> {
-        Ok(self.dot_flags(&[(flags, values)])?.map(Words::total))
+    pub fn total_where(&mut self, keep: &Bit, values: &Ring, low: &BigInt, algebra: Algebra) -> Result<Ring> {
+        let values = if algebra > values.algebra() {
+            self.extend(&values.clone().offset(&-low), algebra)?.offset(low)
+        } else {
+            values.clone()
+        };
+        let flags = self.inject(&[(keep, BigInt::from(1))], algebra, values.rows())?;
+        Ok(self.dot_flags(&[(&flags, &values)])?.map(Words::total))
     }
 
     /// Each party's share is one of the two.

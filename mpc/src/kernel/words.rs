@@ -1,11 +1,13 @@
 //! Vectors over the rings that shares live in. The ring is chosen once for a whole vector.
 
+use std::convert::Infallible;
+
 use bytemuck::Pod;
 use bytes::Bytes;
 use conclave_exact::BigInt;
 use ruint::aliases::{U256, U512};
 
-use super::{Stream, parallel, plane, transpose, vectorized};
+use super::{Stream, parallel, plane, prefetch, transpose, vectorized};
 
 /// What a word is, and so what adding and multiplying mean.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -90,9 +92,28 @@ impl Words {
     }
 
     pub fn random(algebra: Algebra, len: usize, stream: &mut Stream) -> Self {
-        let mut words = Self::zeros(algebra, len);
-        stream.fill(words.view_mut());
+        let Ok(words) = Self::from_pieces(algebra, len, |piece| {
+            stream.fill(piece);
+            Ok::<_, Infallible>(())
+        });
         words
+    }
+
+    /// The words whose bytes `fill` gives, piece by piece. Zeroing all first would be one more pass over memory.
+    pub fn from_pieces<E>(
+        algebra: Algebra,
+        len: usize,
+        mut fill: impl FnMut(&mut [u8]) -> Result<(), E>,
+    ) -> Result<Self, E> {
+        const PIECE: usize = 128 << 10;
+        let bytes = len * algebra.width() / 8;
+        let mut storage: Vec<u128> = Vec::with_capacity(bytes.div_ceil(16));
+        for start in (0..bytes).step_by(PIECE) {
+            let end = bytes.min(start + PIECE);
+            storage.resize(end.div_ceil(16), 0);
+            fill(&mut bytemuck::cast_slice_mut(&mut storage)[start..end])?;
+        }
+        Ok(Self { algebra, len, storage })
     }
 
     /// One word: `value`, wrapped into the ring.
@@ -314,11 +335,15 @@ impl Words {
 
     /// Row `i` of the result is row `order[i]`.
     pub fn gather(&self, order: &[u32]) -> Self {
+        const AHEAD: usize = 32;
         let mut moved = Self::zeros(self.algebra, order.len());
         over!(self.algebra, |W, _, _, _| {
             let from = self.view::<W>();
             parallel::pieces(moved.view_mut::<W>(), |start, piece| {
-                piece.iter_mut().zip(&order[start..]).for_each(|(into, &row)| *into = from[row as usize]);
+                for (at, (into, &row)) in (start..).zip(piece.iter_mut().zip(&order[start..])) {
+                    prefetch(from, order.get(at + AHEAD).map_or(0, |row| *row as usize));
+                    *into = from[row as usize];
+                }
             });
         });
         moved

@@ -1,9 +1,12 @@
 //! Sums, products, comparisons and choices, row by row.
 
+use std::rc::Rc;
+
 use conclave_exact::{BigInt, Range};
 
 use super::Number;
 use super::form::ring_for;
+use crate::share::Ring;
 use crate::{Bit, Result, Session, circuit};
 
 impl Number {
@@ -57,7 +60,8 @@ impl Number {
         {
             return number.scale(s, factor.clone());
         }
-        let range = self.range.times(&other.range);
+        let is_square = Rc::ptr_eq(&self.forms, &other.forms);
+        let range = if is_square { self.range.squares() } else { self.range.times(&other.range) };
         let algebra = ring_for(&range)?;
         let (a, b) = (self.words(s, algebra)?, other.words(s, algebra)?);
         Ok(Self::from_words(range, s.dot(&[(&a, &b)])?))
@@ -126,11 +130,13 @@ impl Number {
     pub fn total(&self, s: &mut Session, keep: &Bit) -> Result<Self> {
         let range = self.range.sums(self.rows);
         let algebra = ring_for(&range)?;
-        let total = if matches!(keep, Bit::Known(_)) || self.range.only().is_some() || !self.has_words() {
-            self.mask(s, keep)?.words(s, algebra)?.map(|words| words.total())
-        } else {
-            let (words, keep) = (self.words(s, algebra)?, Self::from_bit(self.rows, keep).words(s, algebra)?);
-            s.total_where(&keep, &words)?
+        let held = self.forms.words.borrow().as_ref().map(Ring::algebra);
+        let total = match (keep, held) {
+            (Bit::Shared(_), Some(held)) => {
+                let words = self.words(s, held.min(algebra))?;
+                s.total_where(keep, &words, self.range.low(), algebra)?
+            }
+            _ => self.mask(s, keep)?.words(s, algebra)?.map(|words| words.total()),
         };
         Ok(Self::from_words(range, total))
     }

@@ -21,7 +21,7 @@ pub(crate) struct Mask {
 }
 
 /// This party's half.
-fn half(seat: Seat, [first, second]: &[Words; 2]) -> Cow<'_, Words> {
+pub(super) fn half(seat: Seat, [first, second]: &[Words; 2]) -> Cow<'_, Words> {
     match seat {
         Seat::Leader => {
             let mut sum = first.clone();
@@ -31,6 +31,11 @@ fn half(seat: Seat, [first, second]: &[Words; 2]) -> Cow<'_, Words> {
         Seat::After => Cow::Borrowed(second),
         Seat::Before => Cow::Borrowed(first),
     }
+}
+
+/// The same of a bit, as a plane.
+pub(super) fn half_of_bit(seat: Seat, bit: &Bit, rows: usize) -> Words {
+    half(seat, &bit.components(rows).each_ref().map(|plane| Words::join(&[plane]))).into_owned()
 }
 
 impl Replicated {
@@ -96,8 +101,7 @@ impl Replicated {
         let seat = self.seat(leader);
         let (mut sum, mut factors) = (Words::zeros(algebra, rows), Vec::new());
         for (bit, weight) in bits {
-            let components = bit.components(rows).each_ref().map(|plane| Words::join(&[plane]));
-            let mut factor = Words::from_flags(algebra, rows, half(seat, &components).view());
+            let mut factor = Words::from_flags(algebra, rows, half_of_bit(seat, bit, rows).view());
             let mut term = factor.clone();
             term.multiply(&Words::scalar(algebra, weight));
             sum.add(&term);
@@ -106,7 +110,8 @@ impl Replicated {
             }
             factors.push(factor);
         }
-        self.join_halves(leader, sum, factors)
+        let part = self.part_of_halves(leader, sum, factors)?;
+        self.reshare(part)
     }
 
     /// The same numbers in a wider ring. They must be below half the old modulus `M`: then halves with top bits `a`
@@ -119,12 +124,13 @@ impl Replicated {
         if seat == Seat::Leader {
             top.multiply(&Words::scalar(algebra, &(BigInt::from(1) << ring.algebra().width())));
         }
-        self.join_halves(leader, half.cast(algebra), vec![top])
+        let part = self.part_of_halves(leader, half.cast(algebra), vec![top])?;
+        self.reshare(part)
     }
 
-    /// `a + b + Σ aⱼbⱼ`, where the leader passes `a` and the `aⱼ`, and both others `b` and the `bⱼ`. The leader splits
-    /// each `aⱼ` between the two.
-    fn join_halves(&mut self, leader: usize, term: Words, factors: Vec<Words>) -> Result<Ring> {
+    /// This party's part of `a + b + Σ aⱼbⱼ`, where the leader passes `a` and the `aⱼ`, and both others `b` and the `bⱼ`.
+    /// The leader splits each `aⱼ` between the two.
+    pub(super) fn part_of_halves(&mut self, leader: usize, term: Words, factors: Vec<Words>) -> Result<Words> {
         let (seat, algebra, rows) = (self.seat(leader), term.algebra(), term.len());
         let mut part = if seat == Seat::Before { Words::zeros(algebra, rows) } else { term };
         for mut factor in factors {
@@ -140,6 +146,6 @@ impl Replicated {
             part.add(&factor);
         }
         self.rounds += 1;
-        self.reshare(part)
+        Ok(part)
     }
 }

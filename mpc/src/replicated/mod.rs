@@ -10,6 +10,7 @@ mod multiply;
 mod open;
 mod party;
 mod shuffle;
+mod total;
 
 pub(crate) use party::Replicated;
 pub(crate) use shuffle::Shuffle;

@@ -95,12 +95,6 @@ impl Replicated {
         self.dot(pairs)
     }
 
-    pub fn total_where(&mut self, a: &Ring, b: &Ring) -> Result<Ring> {
-        let mut part = Words::zeros(a.algebra(), a.rows());
-        part.add_cross_terms(a.components(), b.components());
-        self.reshare(part.total())
-    }
-
     /// Adds this party's share of a fresh zero.
     pub(super) fn randomize(&mut self, part: &mut Words) {
         part.mask(&mut self.previous.stream);

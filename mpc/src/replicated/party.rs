@@ -26,9 +26,7 @@ impl Peer {
     }
 
     pub fn receive(&mut self, algebra: Algebra, len: usize) -> Result<Words> {
-        let mut words = Words::zeros(algebra, len);
-        self.receive_into(words.view_mut())?;
-        Ok(words)
+        Words::from_pieces(algebra, len, |piece| self.receive_into(piece))
     }
 
     /// Sends words that are still needed here, without copying them.

@@ -3,6 +3,8 @@
 //! The two who know the next permutation hold the column as two halves and permute them. One of them then hands its
 //! half to the third party, under a mask that the other takes off its own. That is four messages in three rounds.
 
+use std::sync::Arc;
+
 use super::party::{Peer, Replicated, Seat};
 use crate::kernel::{Algebra, Words, invert, parallel};
 use crate::share::Ring;
@@ -78,10 +80,40 @@ impl Replicated {
     }
 
     pub(crate) fn shuffle(&mut self, shuffle: &Shuffle, undo: bool, columns: Vec<Ring>) -> Result<Vec<Ring>> {
+        let orders = [&shuffle.with_previous, &shuffle.with_next].map(Option::as_deref);
+        self.pass_round(shuffle.leader, orders, undo, None, columns)
+    }
+
+    /// The shuffle, and then a public `order`. That becomes part of the last of the three, and so costs nothing.
+    pub(crate) fn shuffle_and_gather(
+        &mut self,
+        shuffle: &Shuffle,
+        order: &[u32],
+        columns: Vec<Ring>,
+    ) -> Result<Vec<Ring>> {
+        let [previous, next] = [&shuffle.with_previous, &shuffle.with_next].map(Option::as_deref);
+        let joined = |last: Option<&[u32]>| last.map_or_else(|| order.to_vec(), |last| compose(last, order));
+        let (leader, kept) = (shuffle.leader, Some(order.len()));
+        match self.seat(leader) {
+            Seat::Leader => self.pass_round(leader, [Some(&joined(previous)), next], false, kept, columns),
+            Seat::After => self.pass_round(leader, [previous, next], false, kept, columns),
+            Seat::Before => self.pass_round(leader, [previous, Some(&joined(next))], false, kept, columns),
+        }
+    }
+
+    /// Applies the orders that this party has with each neighbour. The last of the three leaves `kept` rows, or all.
+    fn pass_round(
+        &mut self,
+        leader: usize,
+        [with_previous, with_next]: [Option<&[u32]>; 2],
+        undo: bool,
+        kept: Option<usize>,
+        columns: Vec<Ring>,
+    ) -> Result<Vec<Ring>> {
         self.rounds += 3;
-        let seat = self.seat(shuffle.leader);
-        let mut behind = Side { peer: &mut self.previous, order: shuffle.with_previous.as_deref(), component: 0, undo };
-        let mut ahead = Side { peer: &mut self.next, order: shuffle.with_next.as_deref(), component: 1, undo };
+        let seat = self.seat(leader);
+        let mut behind = Side { peer: &mut self.previous, order: with_previous, component: 0, undo };
+        let mut ahead = Side { peer: &mut self.next, order: with_next, component: 1, undo };
         // Undoing goes round the ring the other way.
         if undo {
             std::mem::swap(&mut behind, &mut ahead);
@@ -103,7 +135,8 @@ impl Replicated {
                 let half = behind.retain(&column.components()[ahead.component]);
                 behind.peer.send(ahead.release(&half).into_bytes())?;
             }
-            let fresh = |(algebra, rows)| [&mut behind, &mut ahead].map(|side| side.peer.random(algebra, rows));
+            let fresh =
+                |(algebra, rows)| [&mut behind, &mut ahead].map(|side| side.peer.random(algebra, kept.unwrap_or(rows)));
             Ok(shapes.into_iter().map(fresh).map(|[first, second]| in_order(first, second, undo)).collect())
         } else {
             drop(columns);
@@ -116,23 +149,30 @@ impl Replicated {
     }
 }
 
+/// The order that gathers as `first` does and then `second`.
+fn compose(first: &[u32], second: &[u32]) -> Vec<u32> {
+    second.iter().map(|&row| first[row as usize]).collect()
+}
+
 fn in_order(first: Words, second: Words, swapped: bool) -> Ring {
     Ring::new(if swapped { [second, first] } else { [first, second] })
 }
 
 /// From two halves to three components. The two that `third` holds come from the streams; the holders of the halves
 /// take one off each, and add up what is left.
-fn replicate(mut halves: Vec<Words>, partner: &mut Side, third: &mut Side) -> Result<Vec<Ring>> {
-    let mut fresh = Vec::new();
-    for half in &mut halves {
-        let component = third.peer.random(half.algebra(), half.len());
-        half.subtract(&component);
-        partner.peer.send(half.clone().into_bytes())?;
-        fresh.push(component);
+fn replicate(halves: Vec<Words>, partner: &mut Side, third: &mut Side) -> Result<Vec<Ring>> {
+    let mut sent = Vec::new();
+    for mut half in halves {
+        let fresh = third.peer.random(half.algebra(), half.len());
+        half.subtract(&fresh);
+        let half = Arc::new(half);
+        partner.peer.send_shared(&half)?;
+        sent.push((half, fresh));
     }
-    let complete = |(mut common, fresh): (Words, Words)| {
-        common.add(&partner.peer.receive(common.algebra(), common.len())?);
+    let complete = |(half, fresh): (Arc<Words>, Words)| {
+        let mut common = partner.peer.receive(half.algebra(), half.len())?;
+        common.add(&half);
         Ok(in_order(common, fresh, partner.component == 1))
     };
-    halves.into_iter().zip(fresh).map(complete).collect()
+    sent.into_iter().map(complete).collect()
 }

@@ -101,9 +101,10 @@ impl Session {
         either!(&mut self.backend, |party| party.dot_flags(pairs))
     }
 
-    /// One row: the sum of the values whose flag is one and not zero.
-    pub(crate) fn total_where(&mut self, flags: &Ring, values: &Ring) -> Result<Ring> {
-        either!(&mut self.backend, |party| party.total_where(flags, values))
+    /// One row, in their ring or a wider one: the sum of the values where `keep` is set. Those must be at least `low`,
+    /// and above it by less than half their modulus.
+    pub(crate) fn total_where(&mut self, keep: &Bit, values: &Ring, low: &BigInt, algebra: Algebra) -> Result<Ring> {
+        either!(&mut self.backend, |party| party.total_where(keep, values, low, algebra))
     }
 
     /// Two numbers whose sum has the same first `width` bits as the words.
@@ -156,6 +157,21 @@ impl Session {
             (Backend::Replicated(party), Shuffle::Replicated(shuffle)) => party.shuffle(shuffle, undo, columns),
             (Backend::Garbled(party), Shuffle::Garbled(shuffle)) => party.shuffle(shuffle, undo, columns),
             _ => Err(OTHER_BACKEND),
+        }
+    }
+
+    /// The shuffle, after which row `i` of the result is row `order[i]`.
+    pub(crate) fn shuffle_and_gather(
+        &mut self,
+        shuffle: &Shuffle,
+        order: &[u32],
+        columns: Vec<Ring>,
+    ) -> Result<Vec<Ring>> {
+        match (&mut self.backend, shuffle) {
+            (Backend::Replicated(party), Shuffle::Replicated(shuffle)) if !columns.is_empty() => {
+                party.shuffle_and_gather(shuffle, order, columns)
+            }
+            _ => Ok(self.shuffle(shuffle, false, columns)?.into_iter().map(|column| column.gather(order)).collect()),
         }
     }
 

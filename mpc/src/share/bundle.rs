@@ -29,7 +29,7 @@ impl Bundle {
 
     /// Row `i` of the result is row `order[i]`.
     pub fn gather(self, order: &[u32]) -> Result<Self> {
-        self.move_rows(order.len(), |columns| Ok(columns.iter().map(|c| c.map(|words| words.gather(order))).collect()))
+        self.move_rows(order.len(), |columns| Ok(columns.into_iter().map(|column| column.gather(order)).collect()))
     }
 
     /// Hands `movement` every column as one word a row, the bits packed 64 or 32 to a word, and unpacks the `rows`

@@ -63,6 +63,11 @@ impl Ring {
         Self::new(self.0.each_ref().map(function))
     }
 
+    /// Row `i` of the result is row `order[i]`.
+    pub fn gather(self, order: &[u32]) -> Self {
+        self.map(|words| words.gather(order))
+    }
+
     fn update(mut self, update: impl Fn(&mut Words, usize)) -> Self {
         Arc::make_mut(&mut self.0).iter_mut().enumerate().for_each(|(side, words)| update(words, side));
         self

@@ -1,5 +1,7 @@
 //! Compares any pairs of secret keys, and opens the verdicts.
 
+use std::ops::RangeInclusive;
+
 use crate::circuit::{and_each, decide};
 use crate::session::Gates;
 use crate::share::{Keys, Pair, Spelling};
@@ -7,8 +9,8 @@ use crate::{Bit, Result, Session};
 
 /// The most bits that one batch compares, which bounds its memory.
 const BATCH_BITS: usize = 1 << 28;
-/// The same for the bits of keys that one batch spells out.
-const SPELLING_BITS: usize = 1 << 24;
+/// A batch spells out a quarter of the keys, or else this many of their bits: few rounds, and little memory to touch.
+const SPELLING_BITS: RangeInclusive<usize> = 1 << 21..=1 << 24;
 
 /// Keys from their bits, the least significant first. Among three parties, those that will be compared `often` get
 /// their digits in unary. That costs 11 ANDs for four bits, and then halves the cost of every comparison.
@@ -19,7 +21,8 @@ pub(super) fn keys(s: &mut Session, rows: usize, bits: &[Bit], often: bool) -> R
         return Ok(keys);
     }
     let mut keys = Keys::blank(rows, Spelling::Unary(bits.len().div_ceil(4)));
-    let batch = (SPELLING_BITS / bits.len()).next_multiple_of(64);
+    let batch = (rows * bits.len()).div_ceil(4).clamp(*SPELLING_BITS.start(), *SPELLING_BITS.end());
+    let batch = batch.div_ceil(bits.len()).next_multiple_of(64);
     for start in (0..rows).step_by(batch) {
         let count = batch.min(rows - start);
         let bits: Vec<Bit> = bits.iter().map(|bit| bit.slice(start, count)).collect();

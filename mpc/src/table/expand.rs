@@ -27,7 +27,7 @@ impl Table {
         let position = Column::full(Number::positions(right.rows)?);
         right.columns.extend([position.clone(), position]);
         let groups = right.clone().group(s, &[Fold::Min, Fold::Count], right.rows, Sorting::Kept, &[])?;
-        let found = self.with(self.columns[..keys].to_vec()).look_up(s, &groups)?;
+        let found = self.with(self.columns[..keys].to_vec()).look_up(s, &groups, &[])?;
 
         let counts = found.columns[1].value.mask(s, &found.valid)?;
         let starts = counts.running_sums(s)?.minus(s, &counts)?;
@@ -55,13 +55,13 @@ impl Matches {
         let positions = Number::positions(rows)?;
         let start = left.columns.remove(left.columns.len() - 2);
         left.columns.insert(0, Column::full(start.value.assume(positions.range())));
-        let placed = Table::full(rows, vec![Column::full(positions.clone())]).look_up(s, &left)?;
-        let mut left = placed.clone().fill_down(s, &placed.valid)?;
+        let placed = Table::full(rows, vec![Column::full(positions.clone())]).look_up(s, &left, &[])?;
+        let mut left = placed.clone().fill_down(s, &placed.valid, &[])?;
 
         let distance = left.columns.remove(left.columns.len() - 1).value;
         let partner = distance.plus(s, &positions)?.assume(&Range::new(0, right.rows));
         right.columns.insert(0, Column::full(Number::positions(right.rows)?));
-        let mut right = Table::full(rows, vec![Column::full(partner)]).look_up(s, &right)?;
+        let mut right = Table::full(rows, vec![Column::full(partner)]).look_up(s, &right, &[])?;
         left.columns.append(&mut right.columns);
         left.valid = circuit::and(s, &left.valid, &right.valid)?;
         Ok(left)

@@ -3,24 +3,25 @@
 use super::key::{as_column, equality_bits};
 use super::permutation::Permutation;
 use super::rows::check_rows;
-use super::scan::copy_down;
+use super::scan::{Pick, scan};
 use super::sort::{Ties, sort};
 use super::{Column, Table};
 use crate::{Bit, Number, Result, Session, circuit};
 
 impl Table {
     /// For each row of this table of keys, the first valid row of `other` that starts with the same keys: its
-    /// remaining columns, valid where there is one. NULL matches nothing.
+    /// remaining columns, valid where there is one. NULL matches nothing. As many of those columns as there are
+    /// `picks` are picked from all such rows.
     ///
     /// Both sides are sorted together, the found rows are copied down, and the sort is undone (Badrinarayanan et
     /// al., CCS 2022). The rest of this side's rows never has to move.
-    pub fn look_up(&self, s: &mut Session, other: &Self) -> Result<Self> {
+    pub fn look_up(&self, s: &mut Session, other: &Self, picks: &[Pick]) -> Result<Self> {
         let keys = self.columns.len();
         let (asking, other) = (self.without_nulls(s, keys)?, other.without_nulls(s, keys)?);
-        let mut found = if keys == 0 || other.rows == 0 {
+        let mut found = if other.rows == 0 || keys == 0 && picks.iter().all(|pick| *pick == Pick::First) {
             other.with(other.columns[keys..].to_vec()).compact(s, 1)?.repeat(self.rows)
         } else {
-            let (found, permutation) = asking.sort_with(s, &other)?;
+            let (found, permutation) = asking.sort_with(s, &other, picks)?;
             found.unpermute(s, &permutation)?.slice(other.rows, self.rows)?
         };
         found.valid = circuit::and(s, &found.valid, &asking.valid)?;
@@ -29,17 +30,17 @@ impl Table {
 
     /// The same for a table that starts with `keys` keys, but the sort is not undone: this side's other columns and
     /// then those found, in rows that are grouped by the keys, with the other side's rows between them, not valid.
-    pub fn look_up_in_order(&self, s: &mut Session, keys: usize, other: &Self) -> Result<Self> {
+    pub fn look_up_in_order(&self, s: &mut Session, keys: usize, other: &Self, picks: &[Pick]) -> Result<Self> {
         let (mut asking, other) = (self.without_nulls(s, keys)?, other.without_nulls(s, keys)?);
         let own = asking.columns.split_off(keys);
-        let (found, permutation) = asking.sort_with(s, &other)?;
+        let (found, permutation) = asking.sort_with(s, &other, picks)?;
         let own = asking.with(own);
         let blanks = Self { valid: Bit::ZERO, ..own.repeat(other.rows) };
         Self::stack(s, &[blanks, own])?.permute(s, &permutation)?.beside(s, found)
     }
 
-    /// Sorts the other side's rows and then this side's keys together, and copies each key's first row down.
-    fn sort_with(&self, s: &mut Session, other: &Self) -> Result<(Self, Permutation)> {
+    /// Sorts the other side's rows and then this side's keys together, and carries what is picked from each key's rows down.
+    fn sort_with(&self, s: &mut Session, other: &Self, picks: &[Pick]) -> Result<(Self, Permutation)> {
         let (keys, payload) = other.columns.split_at(self.columns.len());
         let (both, payload) =
             (Self::stack(s, &[other.with(keys.to_vec()), self.clone()])?, other.with(payload.to_vec()));
@@ -53,13 +54,19 @@ impl Table {
         moving.columns.push(as_column(both.rows, &key));
         let mut sorted = moving.permute(s, &permutation)?;
         let starts = sorted.pop_starts(s)?;
-        Ok((sorted.fill_down(s, &starts)?, permutation))
+        Ok((sorted.fill_down(s, &starts, picks)?, permutation))
     }
 
-    /// Makes each row a copy of the nearest one at or before it where `starts` is set.
-    pub(super) fn fill_down(mut self, s: &mut Session, starts: &Bit) -> Result<Self> {
+    /// Makes each row a copy of the nearest one at or before it where `starts` is set. As many columns as there are
+    /// `picks` are picked from the valid rows since then.
+    pub(super) fn fill_down(mut self, s: &mut Session, starts: &Bit, picks: &[Pick]) -> Result<Self> {
         self.columns.push(Column { value: Number::constant(self.rows, 0), present: self.valid.clone() });
-        let mut columns = copy_down(s, self.rows, starts, &self.columns)?;
+        let picked = |(column, pick): (Column, Pick)| {
+            Ok((pick, if pick == Pick::First { column } else { column.only_where(s, &self.valid)? }))
+        };
+        let picks = picks.iter().copied().chain(std::iter::repeat(Pick::First));
+        let columns = self.columns.into_iter().zip(picks).map(picked).collect::<Result<Vec<_>>>()?;
+        let mut columns = scan(s, self.rows, starts, &columns)?;
         Ok(Self { rows: self.rows, valid: columns.remove(columns.len() - 1).present, columns })
     }
 

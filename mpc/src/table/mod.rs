@@ -34,6 +34,7 @@ pub use expand::Matches;
 pub use group::Fold;
 pub use order::SortKey;
 pub use release::{Order, Released, first_raised};
+pub use scan::Pick;
 pub use sort::Sorting;
 pub use window::{Frame, Over, Window};
 

@@ -28,12 +28,17 @@ pub(super) struct Permutation {
 }
 
 fn run(s: &mut Session, steps: &[Step], columns: Vec<Ring>) -> Result<Vec<Ring>> {
-    steps.iter().try_fold(columns, |columns, step| match step {
-        Step::Shuffle { shuffle, backwards } => s.shuffle(shuffle, *backwards, columns),
-        Step::Gather { order, .. } => {
-            Ok(columns.into_iter().map(|column| column.map(|words| words.gather(order))).collect())
+    let (columns, rest) = match steps {
+        [] => return Ok(columns),
+        [Step::Shuffle { shuffle, backwards: false }, Step::Gather { order, .. }, rest @ ..] => {
+            (s.shuffle_and_gather(shuffle, order, columns)?, rest)
         }
-    })
+        [Step::Shuffle { shuffle, backwards }, rest @ ..] => (s.shuffle(shuffle, *backwards, columns)?, rest),
+        [Step::Gather { order, .. }, rest @ ..] => {
+            (columns.into_iter().map(|column| column.gather(order)).collect(), rest)
+        }
+    };
+    run(s, rest, columns)
 }
 
 impl Permutation {

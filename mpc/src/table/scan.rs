@@ -5,8 +5,8 @@ use crate::circuit::{self, choose_each, less_each};
 use crate::{Bit, Number, Result, Session};
 
 /// Which of a group's values so far a row gets.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pick {
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pick {
     First,
     /// The least that is not NULL.
     Least,

@@ -2,7 +2,7 @@ use conclave_exact::calendar::{self, Plain};
 use conclave_exact::{BigInt, Range, Rounding, power_of_ten, root_of_ratio};
 use conclave_mpc::{Form, Guest, Link, Matrix, Number, Result, Session, Source, memory};
 
-use crate::world::{also_between_two, open_number, row_counts, seeded, share, values};
+use crate::world::{also_between_two, open_number, row_counts, seeded, share, share_bits, values};
 
 const WORDS: Form = Form::Words { rows: 1 };
 
@@ -45,6 +45,7 @@ fn sums_and_products_are_exact() {
     check(|s, a, b| a.plus(s, b), |a, b| Some(a + b));
     check(|s, a, b| a.minus(s, b), |a, b| Some(a - b));
     check(|s, a, b| a.times(s, b), |a, b| Some(a * b));
+    check(|s, a, _| a.times(s, a), |a, _| Some(a * a));
     check(|s, a, b| a.scale(s, -1000)?.offset(s, 7)?.times(s, b)?.times(s, a), |a, b| Some((a * -1000 + 7) * b * a));
     check(|s, a, _| a.abs(s), |a, _| Some(a.magnitude().clone().into()));
 }
@@ -110,6 +111,22 @@ fn totals_are_exact() {
 }
 
 #[test]
+fn totals_that_outgrow_their_ring_are_exact() {
+    for range in
+        [Range::signed(31), Range::unsigned(63), Range::new(-(1i128 << 126), -5), Range::new(1 << 30, i32::MAX)]
+    {
+        for rows in row_counts() {
+            let plain = values(&mut seeded(rows), rows, &range);
+            let total = open_number(|s| {
+                let keep = share_bits(s, (0..rows).map(|row| row % 3 != 1))?;
+                share(s, &plain, &range, WORDS)?.total(s, &!&keep)
+            });
+            assert_eq!(total, [plain.iter().skip(1).step_by(3).sum()]);
+        }
+    }
+}
+
+#[test]
 fn the_calendar_is_the_same_on_shares() {
     let range = Range::new(-719_162, 2_932_896);
     for rows in row_counts() {
@@ -149,6 +166,7 @@ also_between_two!(
     division_rounds_exactly,
     roots_round_exactly,
     totals_are_exact,
+    totals_that_outgrow_their_ring_are_exact,
     the_calendar_is_the_same_on_shares,
     a_guest_shares_without_computing
 );

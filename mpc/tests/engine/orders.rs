@@ -96,8 +96,12 @@ fn a_look_up_leaves_its_rows_in_groups() {
     for (left, right) in pairs_of_tables() {
         let found = open(|s| {
             let (asking, other) = (left.share(s)?, right.share(s)?);
-            let joined =
-                asking.with([0, 0, 1].map(|at| asking.columns[at].clone()).into()).look_up_in_order(s, 1, &other)?;
+            let joined = asking.with([0, 0, 1].map(|at| asking.columns[at].clone()).into()).look_up_in_order(
+                s,
+                1,
+                &other,
+                &[],
+            )?;
             repeated(joined, 1, 4).group(s, &FOLDS, left.valid.len(), Sorting::Kept, &[])
         });
         let partners = groups(&right);

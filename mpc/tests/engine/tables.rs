@@ -2,7 +2,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use conclave_exact::{BigInt, Range};
-use conclave_mpc::table::{Column, Fold, Frame, Over, SortKey, Sorting, Table, Window, first_raised};
+use conclave_mpc::table::{Column, Fold, Frame, Over, Pick, SortKey, Sorting, Table, Window, first_raised};
 
 use crate::world::{Cell, EVERYONE, PARTIES, Plain, Row, also_between_two, open, play, row_counts, share_bits, sorted};
 
@@ -140,7 +140,7 @@ fn a_look_up_finds_the_first_partner() {
     for (left, right) in pairs_of_tables() {
         let found = open(|s| {
             let (left, right) = (left.share(s)?, right.share(s)?);
-            let found = left.with(left.columns[..1].to_vec()).look_up(s, &right)?;
+            let found = left.with(left.columns[..1].to_vec()).look_up(s, &right, &[])?;
             left.beside(s, found)
         });
         let partners = groups(&right);
@@ -148,6 +148,24 @@ fn a_look_up_finds_the_first_partner() {
             Some([row.clone(), vec![partners.get(&row[0]).filter(|_| row[0].is_some())?[0].clone()]].concat())
         };
         assert_eq!(found, left.rows().into_iter().filter_map(partner).collect::<Vec<_>>());
+    }
+}
+
+#[test]
+fn a_look_up_picks_from_all_partners() {
+    for (left, right) in pairs_of_tables() {
+        let found = open(|s| {
+            let (left, right) = (left.share(s)?, right.share(s)?);
+            let right = right.with([0, 1, 1, 1].map(|at| right.columns[at].clone()).into());
+            let found = left.with(left.columns[..1].to_vec()).look_up(s, &right, &[Pick::Least, Pick::Greatest])?;
+            left.beside(s, found)
+        });
+        let partners = groups(&right);
+        let picked = |row: Row| {
+            let cells = partners.get(&row[0]).filter(|_| row[0].is_some())?;
+            Some([row, folds(cells)[2..].to_vec(), vec![cells[0].clone()]].concat())
+        };
+        assert_eq!(found, left.rows().into_iter().filter_map(picked).collect::<Vec<_>>());
     }
 }
 
@@ -249,6 +267,7 @@ also_between_two!(
     groups_are_right,
     duplicates_are_found_but_not_among_nulls,
     a_look_up_finds_the_first_partner,
+    a_look_up_picks_from_all_partners,
     expansion_and_the_product_give_all_pairs,
     windows_are_right,
     only_the_first_raised_flag_is_told,

@@ -53,7 +53,7 @@ fn message_sizes_depend_on_the_shape_alone() {
                 table.columns[1].value = b.times(s, &b)?.divide(s, &a, Rounding::Nearest, &Range::signed(64))?;
                 table.valid = a.less(s, &b)?;
                 let groups = table.clone().shuffle(s).and_then(|table| group(s, table))?;
-                let mut found = table.with(table.columns[..1].to_vec()).look_up(s, &groups)?;
+                let mut found = table.with(table.columns[..1].to_vec()).look_up(s, &groups, &[])?;
                 if sorts {
                     found = sort(s, found)?;
                 }

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use conclave_compiler::plan::{self, Expr, Op};
-use conclave_exact::{Range, calendar};
+use conclave_exact::{BigInt, Range, calendar};
 use conclave_mpc::table::Column;
 use conclave_mpc::text::{Text, Wildcard};
 use conclave_mpc::{Bit, Number, Session, circuit};
@@ -68,6 +68,12 @@ impl Evaluator<'_> {
             },
             Op::Same(_) => self.within(&expr.args()[0], used, &limits)?,
             Op::Case | Op::Coalesce => self.choose(expr, used)?,
+            Op::Check(allowed)
+                if allowed.contains(&BigInt::ZERO)
+                    && let Some(root) = root_of(&expr.args()[0]) =>
+            {
+                self.checked_square(expr, root, allowed, used)?
+            }
             _ => {
                 let args = expr.args().iter().map(|arg| self.cell(arg, used)).collect::<Result<Vec<_>>>()?;
                 if expr.op().is_strict() {
@@ -88,6 +94,16 @@ impl Evaluator<'_> {
         let failed = circuit::all(self.s, vec![wrong, present.clone(), used.rows.clone()])?;
         self.failed.entry(check.failure().unwrap_or_default()).or_default().push((failed, self.input.rows));
         Ok(())
+    }
+
+    /// Checks what is squared, which is half as wide as the square and lets that be made in a narrower ring.
+    fn checked_square(&mut self, check: &Expr, root: &Expr, allowed: &Range, used: &Used) -> Result<Cell> {
+        let (Column { value, present }, roots) =
+            (self.cell(root, used)?.column, Range::around_zero(allowed.high().sqrt()));
+        let outside = value.outside(self.s, &roots)?;
+        self.fail_where(check, used, outside, &present)?;
+        let root = value.assume(&roots);
+        Ok(Cell::number(Column { value: root.times(self.s, &root)?, present }))
     }
 
     /// The rows of `used` in which `condition` is set. That matters only to what can fail.
@@ -217,6 +233,14 @@ impl Evaluator<'_> {
             _ => return Err(Fault::internal("MPC has no circuit for an expression")),
         };
         Ok(Cell { column: Column { value, present }, coding })
+    }
+}
+
+/// What an expression squares, if it is a square.
+fn root_of(expr: &Expr) -> Option<&Expr> {
+    match (expr.op(), expr.args()) {
+        (Op::Multiply, [a, b]) if a == b => Some(a),
+        _ => None,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use conclave_compiler::DisclosureKind;
 use conclave_compiler::plan::{self, Id, Join, JoinKind, Method, Rel};
-use conclave_mpc::table::{Column, Sorting, Table};
+use conclave_mpc::table::{Column, Pick, Sorting, Table};
 use conclave_mpc::{Bit, Number, Session, circuit};
 
 use super::Interpreter;
@@ -56,9 +56,9 @@ impl Interpreter<'_> {
                 _ if asks[side] => pairs.rows.valid.clone(),
                 Some(origin) => {
                     let numbers = own.with(vec![Column::full(Number::positions(own.rows)?)]);
-                    numbers.look_up(self.s, &pairs.rows.table(&[]).with(vec![origin.clone()]))?.valid
+                    numbers.look_up(self.s, &pairs.rows.table(&[]).with(vec![origin.clone()]), &[])?.valid
                 }
-                None if plain => self.look_up(rel, own, other, false)?.valid,
+                None if plain => self.look_up(rel, own, other, None)?.valid,
                 None => circuit::any_row(self.s, &pairs.rows.valid, other.rows, own.rows)?,
             })
         };
@@ -110,12 +110,13 @@ impl Interpreter<'_> {
         Ok(sides)
     }
 
-    fn look_up(&mut self, rel: &Rel, keys: &Table, other: &Table, other_is_right: bool) -> Result<Table> {
+    /// There are `picks` if `other` is the right side.
+    fn look_up(&mut self, rel: &Rel, keys: &Table, other: &Table, picks: Option<&[Pick]>) -> Result<Table> {
         let is_shown =
-            other_is_right && matches!(rel.tactic().sorting, plan::Sorting::Viewed { whole_right: true, .. });
+            picks.is_some() && matches!(rel.tactic().sorting, plan::Sorting::Viewed { whole_right: true, .. });
         Ok(match self.sorting(rel)? {
             Sorting::Viewed(permit) => keys.look_up_in_view(self.s, &permit, other, is_shown)?,
-            _ => keys.look_up(self.s, other)?,
+            _ => keys.look_up(self.s, other, picks.unwrap_or_default())?,
         })
     }
 
@@ -136,14 +137,15 @@ impl Interpreter<'_> {
         let (left, left_labels) = sides[0].table(join.method != Method::LookUpRight || stays_sorted, numbered[0])?;
         let (right, right_labels) = sides[1].table(join.method != Method::LookUpLeft, numbered[1])?;
         let left_width = left_labels.0.len() + usize::from(numbered[0]);
+        let picks = self.picks(rel, right_labels.0.iter().map(|(id, _)| *id));
         let mut table = match join.method {
-            Method::LookUpRight if stays_sorted => left.look_up_in_order(self.s, keys, &right)?,
+            Method::LookUpRight if stays_sorted => left.look_up_in_order(self.s, keys, &right, &picks)?,
             Method::LookUpRight => {
-                let found = self.look_up(rel, &sides[0].keys, &right, true)?;
+                let found = self.look_up(rel, &sides[0].keys, &right, Some(&picks))?;
                 found.with([left.columns, found.columns.clone()].concat())
             }
             Method::LookUpLeft => {
-                let found = self.look_up(rel, &sides[1].keys, &left, false)?;
+                let found = self.look_up(rel, &sides[1].keys, &left, None)?;
                 found.with([found.columns.clone(), right.columns].concat())
             }
             Method::Expand => self.expand(rel, &left, &right, keys)?,

@@ -4,8 +4,10 @@
 //! - `footprint`, `room`: how much memory a run needs, and whether the computing parties have it.
 //! - `relation`: a secret table whose columns have ids.
 //! - `expression`, `join`, `operator`: each part of a plan, in the engine's operations.
+//! - `extremes`: an aggregate and a join that share one sort.
 
 mod expression;
+mod extremes;
 mod footprint;
 mod inputs;
 mod join;
@@ -15,9 +17,9 @@ mod room;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use conclave_compiler::plan::{Expr, Operator, Program, Rel, most_rows};
+use conclave_compiler::plan::{Expr, Id, Operator, Program, Rel, most_rows};
 use conclave_compiler::{DisclosureKind, Plan};
-use conclave_mpc::table::{Order, first_raised};
+use conclave_mpc::table::{Order, Pick, first_raised};
 use conclave_mpc::{Bit, Permit, Session, Viewer, circuit};
 
 pub(super) use self::inputs::Inputs;
@@ -45,6 +47,8 @@ struct Interpreter<'a> {
     /// The most valid rows in each table so far.
     bounds: HashMap<Rel, u64>,
     first_runs: HashMap<Rel, usize>,
+    /// By join, the minima and maxima that were left to it.
+    picks: HashMap<Rel, BTreeMap<Id, Pick>>,
 }
 
 /// This party's pieces of the results, each behind its row count, or else the number of the first check that failed.
@@ -58,7 +62,8 @@ pub(super) fn evaluate(
     let (program, first_runs) = (plan.program(), inputs.first_runs());
     let mut tables = inputs.share(s, peers)?;
     let bounds = tables.iter().map(|(rel, table)| (rel.clone(), table.rows as u64)).collect();
-    let mut interpreter = Interpreter { plan, s, room, failed: BTreeMap::new(), bounds, first_runs };
+    let mut interpreter =
+        Interpreter { plan, s, room, failed: BTreeMap::new(), bounds, first_runs, picks: HashMap::new() };
     for unique in program.uniques.iter().filter(|unique| unique.rel.is_share()) {
         let columns: Vec<_> = unique.rel.fields().iter().map(|field| field.id).collect();
         let twice = tables[&unique.rel].table(&columns).has_duplicates(interpreter.s)?;

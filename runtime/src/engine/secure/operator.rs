@@ -110,6 +110,9 @@ impl Interpreter<'_> {
         let labels = Labels(keys.iter().map(|id| (*id, input.cell(*id).coding.clone())).chain(labels).collect());
         drop(input);
         table.columns.append(&mut columns);
+        if self.leave_to_join(rel, table.rows) {
+            return Ok(labels.on(table));
+        }
         let (folds, bound, sorting): (Vec<Fold>, _, _) =
             (calls.iter().map(|call| fold(call.function)).collect(), self.bound(rel), self.sorting(rel)?);
         Ok(labels.on(if keys.is_empty() {

@@ -1,0 +1,49 @@
+//! The sum of the rows that a secret bit picks, at two sent words a row.
+//!
+//! In the halves of `convert`, a bit is `a ⊕ b = a + b − 2ab` and a word is `x + y`. So their product is
+//! `ax + by + (1 − 2a)x · b + a · (1 − 2b)y`, in which each factor is known to one side.
+
+use conclave_exact::BigInt;
+
+use super::convert::{half, half_of_bit};
+use super::party::{Replicated, Seat};
+use crate::Result;
+use crate::kernel::{Algebra, Words};
+use crate::share::{Bit, Ring};
+
+/// `fw` and `(1 − 2f)w`, for each word `w` and its flag `f`.
+fn kept_and_turned(mut words: Words, flags: &[u64]) -> [Words; 2] {
+    let mut kept = words.clone();
+    kept.keep_where(flags);
+    (0..2).for_each(|_| words.subtract(&kept));
+    [kept, words]
+}
+
+impl Replicated {
+    pub(crate) fn total_where(&mut self, keep: &Bit, values: &Ring, low: &BigInt, algebra: Algebra) -> Result<Ring> {
+        let (leader, rows) = (self.next_leader(), values.rows());
+        let (seat, widens) = (self.seat(leader), algebra > values.algebra());
+        let (flags, mut half) = (half_of_bit(seat, keep, rows), half(seat, values.components()).into_owned());
+        // As in `extend`, with the common half making the number positive for the while.
+        let lift = |algebra| Words::scalar(algebra, if seat == Seat::Leader { &BigInt::ZERO } else { low });
+        half.subtract(&lift(half.algebra()));
+        let mut wide = half.cast(algebra);
+        wide.add(&lift(algebra));
+
+        let ([kept, turned], bit) =
+            (kept_and_turned(wide, flags.view()), Words::from_flags(algebra, rows, flags.view()));
+        let factors = if seat == Seat::Leader { [turned, bit] } else { [bit, turned] };
+        let part = self.part_of_halves(leader, kept, factors.into())?;
+        let total = self.reshare(part.total())?;
+        if !widens {
+            return Ok(total);
+        }
+        // With top bits `s` and `t`, the rows that lack a modulus are those with `(a ⊕ b)st = as · t + (1 − 2a)s · bt`.
+        let top = Words::from_flags(Algebra::Mod32, rows, &half.signs());
+        let [kept, turned] = kept_and_turned(top.clone(), flags.view());
+        let factors = if seat == Seat::Leader { [kept, turned] } else { [top, kept] };
+        let part = self.part_of_halves(leader, Words::zeros(Algebra::Mod32, rows), factors.into())?;
+        let lacking = self.reshare(part.total())?;
+        Ok(total.plus(&self.extend(&lacking, algebra)?.scale(&(BigInt::from(1) << half.algebra().width()))))
+    }
+}
