@@ -2,17 +2,17 @@
 //!
 //! It holds no key and no Kubernetes credential, and can reach only the operator and the MPC nodes of its namespace.
 
-use std::io::ErrorKind;
 use std::net::Ipv4Addr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use futures::future::select_ok;
 use rustls::server::Acceptor;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::time::timeout;
+use tokio::net::{TcpListener, TcpStream, lookup_host};
+use tokio::time::{sleep, timeout};
 
 use crate::accept::accept_each;
 use crate::telemetry::metrics::{self, GATEWAY};
@@ -23,8 +23,10 @@ const LONGEST_HELLO: usize = 16 << 10;
 const HELLO_TIMEOUT: Duration = Duration::from_secs(5);
 /// Short, because a Service may drop packets until its pod is up, and the caller tries again.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-/// The operator's Service also leads to its standby replicas, which refuse.
-const CONNECT_TRIES: usize = 8;
+/// Try `n` starts after `n²` pauses, whatever has become of the earlier ones. The operator's Service also leads to its
+/// standby replicas, which refuse. A node's may stay silent until its pod is known, and TCP would wait a second.
+const CONNECT_TRIES: u32 = 20;
+const CONNECT_PAUSE: Duration = Duration::from_millis(7);
 /// How long one direction may stay open after the other has ended.
 const LINGER: Duration = Duration::from_secs(60);
 const BUFFER: usize = 64 << 10;
@@ -66,16 +68,18 @@ pub(crate) async fn serve(listener: TcpListener, route: impl Fn(&str) -> Option<
 }
 
 async fn connect(address: &str, hello: &[u8]) -> Result<TcpStream> {
-    for _ in 0..CONNECT_TRIES {
-        let mut callee = match timeout(CONNECT_TIMEOUT, TcpStream::connect(address)).await? {
-            Err(error) if error.kind() == ErrorKind::ConnectionRefused => continue,
-            callee => callee?,
-        };
-        callee.set_nodelay(true)?;
-        callee.write_all(hello).await?;
-        return Ok(callee);
-    }
-    bail!("{address} refuses")
+    let addresses = &Vec::from_iter(timeout(CONNECT_TIMEOUT, lookup_host(address)).await??)[..];
+    let try_in_turn = |turn: u32| {
+        Box::pin(async move {
+            sleep(CONNECT_PAUSE * turn * turn).await;
+            TcpStream::connect(addresses).await
+        })
+    };
+    let answered = timeout(CONNECT_TIMEOUT, select_ok((0..CONNECT_TRIES).map(try_in_turn))).await?;
+    let (mut callee, _) = answered.with_context(|| format!("{address} refuses"))?;
+    callee.set_nodelay(true)?;
+    callee.write_all(hello).await?;
+    Ok(callee)
 }
 
 /// The server name in a TLS ClientHello, and all the bytes read to find it.
