@@ -69,8 +69,11 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    // In huge pages, what a stage holds while it streams takes up twice the memory. And a virtual machine gives its
+    // free huge pages back to its host, which takes longer to supply them again than a short run does to compute.
+    #[cfg(target_os = "linux")]
+    nix::sys::prctl::set_thp_disable(true).ok();
     let command = Cli::parse().command;
-    let _traces = conclave_operator::telemetry::init();
     // A plan is walked recursively, and may be as deep as its SQL.
     let outcome = thread::Builder::new().stack_size(STACK_BYTES).spawn(|| execute(command));
     let outcome =
@@ -79,13 +82,20 @@ fn main() -> ExitCode {
 }
 
 fn execute(command: Command) -> Result<(), Stop> {
+    let traces = conclave_operator::telemetry::init();
     match command {
         Command::Init(args) => block_on(init::init(args)),
         Command::Schema { kind } => Ok(print::out(&kind.schema())?),
         Command::Completions { shell } => Ok(print::out(&completions(shell)?)?),
         Command::Run(args) => block_on(run::run(args)),
         Command::Explain(args) => explain::explain(&args),
-        Command::Stage(args) => stage::stage(&args),
+        Command::Stage(args) => {
+            let receipt = stage::stage(&args)?;
+            drop(traces);
+            // If it does not arrive, the operator hears of the end from Kubernetes.
+            let _ = receipt.map(|receipt| receipt.send());
+            Ok(())
+        }
         Command::Cluster(command) => block_on(cluster::run(command)),
     }
 }

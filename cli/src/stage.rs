@@ -10,7 +10,7 @@ use std::time::Duration;
 use std::{fs, io, process, thread};
 
 use anyhow::Context;
-use conclave_job::{StageJob, StageReport, Stats, TableSource};
+use conclave_job::{Receipt, StageJob, StageReport, Stats, TableSource};
 use conclave_runtime::{Fault, spark};
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
@@ -32,18 +32,16 @@ pub struct Args {
     launcher: Option<u32>,
 }
 
-pub fn stage(args: &Args) -> Result<(), Stop> {
-    // In huge pages, what a stage holds while it streams takes up twice the memory. And a virtual machine gives its
-    // free huge pages back to its host, which takes longer to supply them again than a short run does to compute.
-    #[cfg(target_os = "linux")]
-    nix::sys::prctl::set_thp_disable(true).ok();
+/// Gives the receipt that is to be sent when all else is done.
+pub fn stage(args: &Args) -> Result<Option<Receipt>, Stop> {
     let mut stats = Stats::default();
     let outcome = catch_unwind(AssertUnwindSafe(|| attempt(args, &mut stats)));
     let outcome = outcome.unwrap_or_else(|_| Err(Fault::internal("the stage panicked")));
     let report = StageReport { failure: outcome.as_ref().err().map(Fault::public), stats: with_usage(stats) };
     let written = fs::write(&args.report, serde_json::to_vec(&report)?);
-    outcome.map_err(|fault| Stop::failed(fault.private()))?;
-    Ok(written.with_context(|| format!("cannot write {}", args.report.display()))?)
+    let receipt = outcome.map_err(|fault| Stop::failed(fault.private()))?;
+    written.with_context(|| format!("cannot write {}", args.report.display()))?;
+    Ok(receipt)
 }
 
 /// `stats` with the processor time and the memory that this process has used.
@@ -54,7 +52,7 @@ fn with_usage(stats: Stats) -> Stats {
     Stats { cpu_seconds, peak_memory_bytes: usage.max_rss() as u64 * unit, ..stats }
 }
 
-fn attempt(args: &Args, stats: &mut Stats) -> Result<(), Fault> {
+fn attempt(args: &Args, stats: &mut Stats) -> Result<Option<Receipt>, Fault> {
     let unreadable = |error| Fault::internal(format_args!("{}: {error}", args.job.display()));
     let job: StageJob = fs::read(&args.job).and_then(|json| Ok(serde_json::from_slice(&json)?)).map_err(unreadable)?;
     let launcher = args.launcher.map(|id| Launcher::watch(id, &job.run_folder));
@@ -70,7 +68,7 @@ fn attempt(args: &Args, stats: &mut Stats) -> Result<(), Fault> {
             let _ = fs::remove_file(entry.path()).or_else(|_| fs::remove_dir_all(entry.path()));
         }
     }
-    outcome
+    outcome.map(|()| job.receipt)
 }
 
 /// Spark would go on with a job whose client has gone.

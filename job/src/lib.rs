@@ -13,7 +13,7 @@ pub mod store;
 pub use bind::{BindError, Binder};
 pub use places::{Bucket, ResultTarget, SecretFolder, SparkCluster, SparkTable, TableSource};
 pub use report::{Failure, FailureKind, StageReport, Stats};
-pub use stage::{Network, Peer, StageJob};
+pub use stage::{Network, Peer, Receipt, StageJob};
 
 /// The `tracing` target of the spans that go into a query's trace. Such a span carries only what every party may see.
 pub const TRACE: &str = "conclave::trace";

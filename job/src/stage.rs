@@ -1,7 +1,8 @@
 //! What one party's process needs to run one stage.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::path::PathBuf;
 
 use conclave_crds::QuerySpec;
@@ -32,6 +33,25 @@ pub struct StageJob {
     pub results: Vec<ResultTarget>,
     /// Only a Compute stage has this.
     pub network: Option<Network>,
+    /// What to send once the stage has succeeded.
+    pub receipt: Option<Receipt>,
+}
+
+/// A datagram that tells an operator of a stage's success sooner than Kubernetes would.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Receipt {
+    pub address: SocketAddr,
+    pub text: String,
+}
+
+impl Receipt {
+    /// The next stage may start at once, so this is the last thing that a process does.
+    pub fn send(&self) -> io::Result<()> {
+        let any =
+            if self.address.is_ipv4() { IpAddr::from(Ipv4Addr::UNSPECIFIED) } else { Ipv6Addr::UNSPECIFIED.into() };
+        UdpSocket::bind((any, 0))?.send_to(self.text.as_bytes(), self.address).map(drop)
+    }
 }
 
 /// How an MPC node reaches and recognises the others.

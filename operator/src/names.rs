@@ -10,6 +10,8 @@ pub const PUBLIC_CA: (&str, &str) = ("conclave-ca", "ca.crt");
 pub const UPLOAD_KEY: (&str, &str) = ("conclave-upload-key", "key");
 /// The ConfigMap in which the operator leaves the token that deletes results, and its key there.
 pub const DELETE_TOKEN: (&str, &str) = ("conclave-delete-token", "token");
+/// The variable in which the chart gives the operator its pod's address.
+pub const POD_IP: &str = "CONCLAVE_POD_IP";
 pub const IDENTITY_SECRET: &str = "conclave-identity";
 pub const OPERATOR_SERVICE: &str = "conclave-operator";
 pub const RESULTS_SERVICE: &str = "conclave-results";
@@ -19,6 +21,8 @@ pub const RESULTS_POD: &str = "conclave-results-0";
 pub const TLS_PORT: u16 = 7443;
 pub const UPLOAD_PORT: u16 = 7480;
 pub const READ_PORT: u16 = 7481;
+/// Where the operator takes its work pods' receipts, over UDP.
+pub const RECEIPT_PORT: u16 = 7482;
 pub const METRICS_PORT: u16 = 9090;
 
 /// The labels and annotations of what the operator makes.

@@ -1,6 +1,7 @@
 //! Starts the operator: which change wakes which controller.
 
-use std::net::Ipv4Addr;
+use std::env;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
@@ -18,7 +19,7 @@ use crate::cache::Cache;
 use crate::control::{self, Followers};
 use crate::names::{self, label};
 use crate::publish::publish;
-use crate::query::Queries;
+use crate::query::{Queries, Receipts};
 use crate::results::UploadKey;
 use crate::telemetry::metrics::{self, OPERATOR};
 use crate::{Settings, leader};
@@ -55,7 +56,11 @@ async fn operate(client: Client, settings: Settings) -> Result<()> {
 
     let parties = Arc::new(Bindings::new(client.clone(), settings.clone(), bindings));
     let followers = Followers::new(parties.trust(), wake.clone());
-    let controller = Arc::new(Queries::new(client, settings.clone(), queries.clone(), followers, upload_key));
+    // With no address of its own it gets no receipts, and only runs more slowly.
+    let own_address =
+        env::var(names::POD_IP).ok().and_then(|ip| ip.parse().ok()).unwrap_or(IpAddr::from(Ipv4Addr::LOCALHOST));
+    let receipts = Receipts::bind((own_address, names::RECEIPT_PORT), upload_key.clone()).await?;
+    let controller = Arc::new(Queries::new(client, settings.clone(), queries.clone(), followers, upload_key, receipts));
     let (changed, changes) = watch::channel(());
     let board = Arc::new(Stored { party: settings.party.clone(), queries: queries.clone(), records, changes });
 
@@ -79,7 +84,13 @@ async fn operate(client: Client, settings: Settings) -> Result<()> {
         control::serve(listener, parties.trust(), board.clone()).await;
         anyhow::Ok(())
     };
+    let hear_pods = async {
+        loop {
+            wake(&controller.receipts.next().await);
+        }
+    };
     tokio::select! {
+        () = hear_pods => {}
         () = query_feed.run(None, on_query) => {}
         () = binding_feed.run(None, on_binding) => {}
         () = record_feed.run(Some(label::RECORD), |_| changed.send_replace(())) => {}

@@ -47,11 +47,17 @@ ports:
 {{- $probe = "httpGet: {port: metrics, path: /healthz}" }}
   - {name: metrics, containerPort: 9090}
 {{- end }}
+{{- if eq (index . 1) "operator" }}
+  - {name: receipts, containerPort: 7482, protocol: UDP}
+{{- end }}
 startupProbe: { {{- $probe }}, periodSeconds: 1, timeoutSeconds: 5, failureThreshold: 300}
 readinessProbe: { {{- $probe }}, periodSeconds: 10, timeoutSeconds: 5}
 livenessProbe: { {{- $probe }}, periodSeconds: 20, timeoutSeconds: 5, failureThreshold: 6}
 env:
   - {name: CONCLAVE_LOG_FORMAT, value: {{ $root.Values.telemetry.logFormat | quote }}}
+  {{- if eq (index . 1) "operator" }}
+  - {name: CONCLAVE_POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+  {{- end }}
   {{- if and (eq (index . 1) "operator") $root.Values.telemetry.otlpEndpoint }}
   - {name: OTEL_EXPORTER_OTLP_ENDPOINT, value: {{ $root.Values.telemetry.otlpEndpoint | quote }}}
   - {name: OTEL_RESOURCE_ATTRIBUTES, value: {{ print "conclave.party=" $root.Values.party.name | quote }}}

@@ -3,7 +3,7 @@
 {{- $out := .Values.networkPolicy.egress }}
 
 {{- $pods := dict }}
-{{- range list "gateway" "operator" "results" }}
+{{- range list "gateway" "operator" "results" "work" }}
 {{- $_ := set $pods . (dict "matchLabels" (include "conclave.selector" . | fromYaml)) }}
 {{- end }}
 {{- range list "prepare" "compute" "deliver" }}
@@ -12,10 +12,13 @@
 
 {{- $tls := list (dict "port" 7443) }}
 {{- $upload := list (dict "port" 7480) }}
+{{- $receipts := list (dict "port" 7482 "protocol" "UDP") }}
 {{- $fromPeers := dict "ports" $tls "from" $in.peers }}
 {{- $fromMonitoring := dict "ports" (list (dict "port" 9090)) "from" $in.monitoring }}
 {{- $fromGateway := dict "ports" $tls "from" (list (dict "podSelector" $pods.gateway)) }}
 {{- $fromDeliver := dict "ports" $upload "from" (list (dict "podSelector" $pods.deliver)) }}
+{{- $fromWork := dict "ports" $receipts "from" (list (dict "podSelector" $pods.work)) }}
+{{- $toOperator := dict "ports" $receipts "to" (list (dict "podSelector" $pods.operator)) }}
 {{- $inward := dict "ports" $tls "to" (list (dict "podSelector" $pods.operator) (dict "podSelector" $pods.compute)) }}
 {{- $toResults := dict "ports" $upload "to" (list (dict "podSelector" $pods.results)) }}
 {{- $basics := concat $out.dns (ternary $out.telemetry list (ne .Values.telemetry.otlpEndpoint "")) }}
@@ -23,11 +26,11 @@
 {{- /* For each kind of pod, all that may reach it and all that it may reach. */}}
 {{- range $name, $rules := dict
   "gateway" (list (list $fromPeers $fromMonitoring) (append $out.dns $inward))
-  "operator" (list (list $fromGateway $fromMonitoring) (concat $basics $out.apiServer $out.peers))
+  "operator" (list (list $fromGateway $fromWork $fromMonitoring) (concat $basics $out.apiServer $out.peers))
   "results" (list (list $fromDeliver) list)
-  "prepare" (list list (concat $basics $out.sources))
-  "compute" (list (list $fromGateway) (concat $basics $out.peers))
-  "deliver" (list list (concat $basics $out.sources (list $toResults)))
+  "prepare" (list list (concat $basics $out.sources (list $toOperator)))
+  "compute" (list (list $fromGateway) (concat $basics $out.peers (list $toOperator)))
+  "deliver" (list list (concat $basics $out.sources (list $toResults $toOperator)))
 }}
 ---
 apiVersion: networking.k8s.io/v1

@@ -65,6 +65,7 @@ pub fn of_stage(query: &Query, stage: &Stage, parties: &Parties, scratch: &Scrat
             sources: Default::default(),
             results: Vec::new(),
             network: None,
+            receipt: None,
         };
         let mut listener = None;
         match stage.role {

@@ -1,7 +1,9 @@
 //! `conclave stage`, as a pod runs it.
 
+use std::net::UdpSocket;
+
 use conclave_crds::{ConclaveQuery, from_yaml};
-use conclave_job::{Failure, FailureKind, StageJob, StageReport, TableSource};
+use conclave_job::{Failure, FailureKind, Receipt, StageJob, StageReport, TableSource};
 
 use crate::case::Case;
 
@@ -20,6 +22,7 @@ fn first_job(case: &Case, path: &str) -> StageJob {
         sources: [("trips".into(), TableSource::files(case.path(path)))].into(),
         results: Vec::new(),
         network: None,
+        receipt: None,
     }
 }
 
@@ -51,4 +54,17 @@ fn only_the_agreed_plan_runs() {
     assert_eq!(run(&case, &job).0, None);
     job.spec.outputs[0].to.push("cabs-b".into());
     assert_eq!(run(&case, &job).0.unwrap().kind, FailureKind::PlanChanged);
+}
+
+#[test]
+fn only_a_stage_that_succeeds_sends_its_receipt() {
+    let (case, operator) = (Case::market(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    for path in ["missing.csv", "data/cabs-a/trips.csv"] {
+        let receipt = Some(Receipt { address: operator.local_addr().unwrap(), text: path.into() });
+        run(&case, &StageJob { receipt, ..first_job(&case, path) });
+    }
+    let mut heard = [0; 100];
+    operator.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+    let length = operator.recv(&mut heard).unwrap();
+    assert_eq!(&heard[..length], b"data/cabs-a/trips.csv");
 }

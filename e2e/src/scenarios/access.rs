@@ -102,7 +102,7 @@ pub fn network(world: &World) -> Result<()> {
         let source = kind(from).context("a pod has no component")?;
         ensure!(from["spec"].to_string().contains("serviceAccountToken") == (source == "operator"), "{source}'s token");
         ensure!(source != "prepare" || permits(&policies, from, ("egress", "to"), &Value::Null, 5432), "no database");
-        for (to, port) in pods.iter().flat_map(|to| [7443, 7480, 7481].map(|port| (to, port))) {
+        for (to, port) in pods.iter().flat_map(|to| [7443, 7480, 7481, 7482].map(|port| (to, port))) {
             let target = kind(to).unwrap_or_default();
             let leaves = permits(&policies, from, ("egress", "to"), to, port);
             if leaves && permits(&policies, to, ("ingress", "from"), from, port) && target != "gateway" {
@@ -110,7 +110,9 @@ pub fn network(world: &World) -> Result<()> {
             }
         }
     }
-    ensure!(paths.iter().eq(["deliver>results:7480", "gateway>compute:7443", "gateway>operator:7443"]), "{paths:?}");
+    let receipts = ["prepare>operator:7482", "compute>operator:7482", "deliver>operator:7482"];
+    let allowed = receipts.into_iter().chain(["deliver>results:7480", "gateway>compute:7443", "gateway>operator:7443"]);
+    ensure!(paths == allowed.map(str::to_owned).collect(), "{paths:?}");
     await_answer(world, name).map(drop)
 }
 

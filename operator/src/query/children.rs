@@ -40,10 +40,13 @@ impl Children {
         Ok(Self { jobs, pods, secrets, services, volumes })
     }
 
-    /// A pod tells sooner and more than its Job, which speaks only where there is no pod.
-    pub fn pods(&self) -> BTreeMap<Slot, Pod> {
+    /// A receipt tells sooner than its pod. A pod tells sooner and more than its Job, which speaks only where there is
+    /// neither.
+    pub fn pods(&self, has_receipt: impl Fn(&str) -> bool) -> BTreeMap<Slot, Pod> {
         let jobs = self.jobs.iter().filter_map(|job| Some((slot(job)?, state_of_job(job))));
-        jobs.chain(self.pods.iter().filter_map(|pod| Some((slot(pod)?, state_of_pod(pod))))).collect()
+        let pods = self.pods.iter().filter_map(|pod| Some((slot(pod)?, state_of_pod(pod))));
+        let done = self.jobs.iter().filter(|job| has_receipt(&job.name_any()));
+        jobs.chain(pods).chain(done.filter_map(|job| Some((slot(job)?, Pod::Succeeded)))).collect()
     }
 
     pub fn keys(&self) -> BTreeMap<Slot, String> {

@@ -1,11 +1,12 @@
 //! The ConclaveQuery controller: gathers the facts, calls [`decide`], and carries the decision out.
 //!
 //! `children` reads and deletes what a query owns, `objects` says what those look like, and `record` is what outlives
-//! it. `report` tells of its transitions. The facts are read from the API server, not from a cache: a stale one could
+//! it. `receipts` hears of its pods' success, and `report` tells of its transitions. The facts are read from the API server, not from a cache: a stale one could
 //! start a pod twice, or refuse for good under an `allow` that has just been widened.
 
 mod children;
 mod objects;
+mod receipts;
 pub mod record;
 mod report;
 
@@ -27,6 +28,7 @@ use tracing::{Instrument, Span, field};
 
 use self::children::Children;
 use self::objects::Objects;
+pub use self::receipts::Receipts;
 use crate::Settings;
 use crate::cache::{Cache, Kind};
 use crate::compiled::compile;
@@ -46,6 +48,7 @@ pub struct Queries {
     cache: Cache<ConclaveQuery>,
     followers: Followers,
     upload_key: UploadKey,
+    pub receipts: Receipts,
     /// Each query's place as last decided, which the cache may not show yet.
     places: Mutex<BTreeMap<String, Place>>,
 }
@@ -57,14 +60,16 @@ impl Queries {
         cache: Cache<ConclaveQuery>,
         followers: Followers,
         upload_key: UploadKey,
+        receipts: Receipts,
     ) -> Self {
-        Self { client, settings, cache, followers, upload_key, places: Mutex::default() }
+        Self { client, settings, cache, followers, upload_key, receipts, places: Mutex::default() }
     }
 
     /// Stops following deleted queries. Kubernetes deletes what they owned, and their peers notice by themselves.
     pub fn forget_deleted(&self) {
         let exists = |name: &str| self.cache.get(name, |_| ()).is_some();
         self.followers.retain(exists);
+        self.receipts.retain(exists);
         self.places().retain(|name, _| exists(name));
     }
 
@@ -142,7 +147,7 @@ impl Queries {
             compiled: &compiled,
             bindings: &bindings,
             peers: &self.followers.heard(&name),
-            pods: &children.pods(),
+            pods: &children.pods(|job| self.receipts.has(&name, job)),
             keys: &children.keys(),
             record: record.as_ref(),
             queue: &BTreeMap::new(),
@@ -206,7 +211,7 @@ impl Queries {
             if !children.has_volume() {
                 self.create(objects.volume()?).await?;
             }
-            let (secret, job) = objects.job(launch, &self.upload_key)?;
+            let (secret, job) = objects.job(launch, &self.upload_key, &self.receipts)?;
             self.create(secret).await?;
             self.create(job).await?;
         }

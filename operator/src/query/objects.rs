@@ -15,6 +15,7 @@ use k8s_openapi::api::core::v1::{PersistentVolumeClaim, Secret, Service};
 use kube::Resource;
 use serde_json::{Value, from_value, json};
 
+use super::Receipts;
 use crate::decide::{Facts, Launch, Slot};
 use crate::names::{self, label};
 use crate::pod::{Access, work_pod};
@@ -68,7 +69,7 @@ impl Objects<'_> {
     }
 
     /// The Job, and the Secret that tells its pod what to do. A pod mounts only what its own stage needs.
-    pub fn job(&self, launch: &Launch, upload_key: &UploadKey) -> Result<(Secret, Job)> {
+    pub fn job(&self, launch: &Launch, upload_key: &UploadKey, receipts: &Receipts) -> Result<(Secret, Job)> {
         let (facts, slot) = (self.facts, &launch.slot);
         let name = self.job_name(launch.role, slot);
         let mut access = Access::default();
@@ -88,6 +89,7 @@ impl Objects<'_> {
             sources: BTreeMap::new(),
             results: Vec::new(),
             network: None,
+            receipt: Some(receipts.issue(facts.name(), &name)),
         };
         match launch.role {
             Role::Prepare => job.sources = self.sources(&mut binder)?,

@@ -16,6 +16,12 @@ const KEY_BYTES: usize = 32;
 /// What the token for deleting signs. With no slash, it is no upload's.
 const DELETE: &str = "delete";
 
+/// What the token in a Job's receipt signs. It has no slash either.
+fn receipt(query: &str, job: &str) -> String {
+    format!("receipt {query} {job}")
+}
+
+#[derive(Clone)]
 pub struct UploadKey(hmac::Key);
 
 impl UploadKey {
@@ -55,6 +61,14 @@ impl UploadKey {
 
     pub fn accepts_delete(&self, token: &[u8]) -> bool {
         self.verifies(token, DELETE)
+    }
+
+    pub fn receipt_token(&self, query: &str, job: &str) -> String {
+        self.sign(&receipt(query, job))
+    }
+
+    pub fn accepts_receipt(&self, token: &[u8], query: &str, job: &str) -> bool {
+        self.verifies(token, &receipt(query, job))
     }
 
     fn sign(&self, right: &str) -> String {
