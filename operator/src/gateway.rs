@@ -7,12 +7,11 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use futures::future::select_ok;
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use rustls::server::Acceptor;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream, lookup_host};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
 use crate::accept::accept_each;
 use crate::telemetry::metrics::{self, GATEWAY};
@@ -21,12 +20,11 @@ use crate::{Settings, names};
 const MOST_CONNECTIONS: usize = 2048;
 const LONGEST_HELLO: usize = 16 << 10;
 const HELLO_TIMEOUT: Duration = Duration::from_secs(5);
-/// Short, because a Service may drop packets until its pod is up, and the caller tries again.
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-/// Try `n` starts after `n²` pauses, whatever has become of the earlier ones. The operator's Service also leads to its
-/// standby replicas, which refuse. A node's may stay silent until its pod is known, and TCP would wait a second.
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(3);
+/// Try `n` lasts `n` steps, and all three seconds, after which the caller tries again. The operator's Service also leads
+/// to its standby replicas, which refuse. A node's may be silent until its pod is known, and TCP would wait a second.
 const CONNECT_TRIES: u32 = 20;
-const CONNECT_PAUSE: Duration = Duration::from_millis(7);
+const CONNECT_STEP: Duration = Duration::from_millis(14);
 /// How long one direction may stay open after the other has ended.
 const LINGER: Duration = Duration::from_secs(60);
 const BUFFER: usize = 64 << 10;
@@ -68,18 +66,17 @@ pub(crate) async fn serve(listener: TcpListener, route: impl Fn(&str) -> Option<
 }
 
 async fn connect(address: &str, hello: &[u8]) -> Result<TcpStream> {
-    let addresses = &Vec::from_iter(timeout(CONNECT_TIMEOUT, lookup_host(address)).await??)[..];
-    let try_in_turn = |turn: u32| {
-        Box::pin(async move {
-            sleep(CONNECT_PAUSE * turn * turn).await;
-            TcpStream::connect(addresses).await
-        })
-    };
-    let answered = timeout(CONNECT_TIMEOUT, select_ok((0..CONNECT_TRIES).map(try_in_turn))).await?;
-    let (mut callee, _) = answered.with_context(|| format!("{address} refuses"))?;
-    callee.set_nodelay(true)?;
-    callee.write_all(hello).await?;
-    Ok(callee)
+    let addresses = Vec::from_iter(timeout(LOOKUP_TIMEOUT, lookup_host(address)).await??);
+    for turn in 1..=CONNECT_TRIES {
+        let end = Instant::now() + CONNECT_STEP * turn;
+        if let Ok(Ok(mut callee)) = timeout_at(end, TcpStream::connect(addresses.as_slice())).await {
+            callee.set_nodelay(true)?;
+            callee.write_all(hello).await?;
+            return Ok(callee);
+        }
+        sleep_until(end).await;
+    }
+    bail!("{address} does not answer")
 }
 
 /// The server name in a TLS ClientHello, and all the bytes read to find it.
@@ -113,4 +110,25 @@ async fn pump(from: impl AsyncRead + Unpin, mut to: impl AsyncWrite + Unpin) -> 
     let copied = tokio::io::copy_buf(&mut BufReader::with_capacity(BUFFER, from), &mut to).await;
     to.shutdown().await?;
     Ok(copied.map(drop)?)
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::net::TcpSocket;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_callee_that_refuses_at_first_is_waited_for() {
+        let socket = TcpSocket::new_v4().unwrap();
+        socket.bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
+        let address = socket.local_addr().unwrap().to_string();
+        let mut connecting = pin!(connect(&address, b"hello"));
+        assert!(timeout(CONNECT_STEP * 4, &mut connecting).await.is_err());
+
+        let (listener, mut heard) = (socket.listen(1).unwrap(), [0; 5]);
+        let _link = connecting.await.unwrap();
+        listener.accept().await.unwrap().0.read_exact(&mut heard).await.unwrap();
+        assert_eq!(&heard, b"hello");
+    }
 }
