@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{ResultTarget, TableSource};
 
-/// The file that `conclave stage --job` reads. It holds no key, only paths to keys.
+/// The file that `conclave stage --job` reads. It holds no key, only paths to keys, and the stage's own receipt.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct StageJob {

@@ -59,6 +59,6 @@ fn extremes_that_are_looked_up_need_no_sort_of_their_own() {
             assert_eq!(found, expected);
             outcome.bytes()
         });
-        assert!(together * 10 < apart * 9, "{together} and {apart}");
+        assert!(together * 100 < apart * 85, "{together} and {apart}");
     }
 }

@@ -29,6 +29,9 @@ pub fn answer(world: &World) -> Result<()> {
     world.each(|party| party.wait(&format!("cq/{name}"), "condition=Finished"))?;
     println!("        {:.1?} from the last apply until every party had finished", start.elapsed());
 
+    let logs = world.each(|party| party.logs("app.kubernetes.io/component=operator"))?.concat();
+    ensure!(logs.contains("a pod has sent its receipt"), "no operator has had a receipt");
+
     let explained = last.conclave(&["explain", "-o", "json"]).arg(world.case.query_file()).run()?;
     let explained: Value = serde_json::from_str(&explained)?;
     for (party, status) in world.parties.iter().zip(await_answer(world, name)?) {

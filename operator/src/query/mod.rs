@@ -1,8 +1,9 @@
 //! The ConclaveQuery controller: gathers the facts, calls [`decide`], and carries the decision out.
 //!
 //! `children` reads and deletes what a query owns, `objects` says what those look like, and `record` is what outlives
-//! it. `receipts` hears of its pods' success, and `report` tells of its transitions. The facts are read from the API server, not from a cache: a stale one could
-//! start a pod twice, or refuse for good under an `allow` that has just been widened.
+//! it. `receipts` hears of its pods' success, and `report` tells of its transitions. The facts are read from the API
+//! server, not from a cache: a stale one could start a pod twice, or refuse for good under an `allow` that has just been
+//! widened.
 
 mod children;
 mod objects;

@@ -55,6 +55,7 @@ impl Receipts {
                 && self.key.accepts_receipt(token.as_bytes(), query, job)
                 && self.received().insert((query.to_owned(), job.to_owned()))
             {
+                tracing::info!(query, job, "a pod has sent its receipt");
                 return query.to_owned();
             }
         }
