@@ -39,7 +39,7 @@ impl Table {
         Self::stack(s, &[blanks, own])?.permute(s, &permutation)?.beside(s, found)
     }
 
-    /// Sorts the other side's rows and then this side's keys together, and carries what is picked from each key's rows down.
+    /// Sorts the other side's rows and then this side's keys together, and carries each key's picks down.
     fn sort_with(&self, s: &mut Session, other: &Self, picks: &[Pick]) -> Result<(Self, Permutation)> {
         let (keys, payload) = other.columns.split_at(self.columns.len());
         let (both, payload) =
