@@ -74,13 +74,12 @@ impl Garbled {
         let (algebra, rows) = (pairs[0].0.algebra(), pairs[0].0.rows());
         let (mut own, mut planes, mut factors) = (Words::zeros(algebra, rows), Vec::new(), Vec::new());
         for (flags, values) in pairs {
-            let [flags, mut values] = [flags, values].map(|ring| self.own_words(ring.components().clone()));
-            let (flags, mut kept) = (flags.planes(1).remove(0), values.clone());
-            kept.keep_where(&flags);
+            let [flags, values] = [flags, values].map(|ring| self.own_words(ring.components().clone()));
+            let flags = flags.planes(1).remove(0);
+            let [kept, turned] = values.kept_and_turned(&flags);
             own.add(&kept);
-            (0..2).for_each(|_| values.subtract(&kept));
             planes.push(flags);
-            factors.push(values);
+            factors.push(turned);
         }
         self.add_terms(Chooser::Both, own, planes, |piece, _| factors[piece.task].slice(piece.start, piece.rows))
     }

@@ -253,6 +253,15 @@ impl Words {
         });
     }
 
+    /// `fw` and `(1 − 2f)w`, for each word `w` and its flag `f`. With another flag `g`, `(f ⊕ g)w` is the first plus `g`
+    /// times the second.
+    pub fn kept_and_turned(mut self, flags: &[u64]) -> [Self; 2] {
+        let mut kept = self.clone();
+        kept.keep_where(flags);
+        (0..2).for_each(|_| self.subtract(&kept));
+        [kept, self]
+    }
+
     /// Adds `other` to the rows from `start` on.
     pub fn add_from(&mut self, start: usize, other: &Self) {
         over!(self.algebra, |W, add, _, _| update::<W>(&mut self.view_mut()[start..][..other.len], other.view(), add));

@@ -11,14 +11,6 @@ use crate::Result;
 use crate::kernel::{Algebra, Words};
 use crate::share::{Bit, Ring};
 
-/// `fw` and `(1 − 2f)w`, for each word `w` and its flag `f`.
-fn kept_and_turned(mut words: Words, flags: &[u64]) -> [Words; 2] {
-    let mut kept = words.clone();
-    kept.keep_where(flags);
-    (0..2).for_each(|_| words.subtract(&kept));
-    [kept, words]
-}
-
 impl Replicated {
     pub(crate) fn total_where(&mut self, keep: &Bit, values: &Ring, low: &BigInt, algebra: Algebra) -> Result<Ring> {
         let (leader, rows) = (self.next_leader(), values.rows());
@@ -31,7 +23,7 @@ impl Replicated {
         wide.add(&lift(algebra));
 
         let ([kept, turned], bit) =
-            (kept_and_turned(wide, flags.view()), Words::from_flags(algebra, rows, flags.view()));
+            (wide.kept_and_turned(flags.view()), Words::from_flags(algebra, rows, flags.view()));
         let factors = if seat == Seat::Leader { [turned, bit] } else { [bit, turned] };
         let part = self.part_of_halves(leader, kept, factors.into())?;
         let total = self.reshare(part.total())?;
@@ -40,7 +32,7 @@ impl Replicated {
         }
         // With top bits `s` and `t`, the rows that lack a modulus are those with `(a ⊕ b)st = as · t + (1 − 2a)s · bt`.
         let top = Words::from_flags(Algebra::Mod32, rows, &half.signs());
-        let [kept, turned] = kept_and_turned(top.clone(), flags.view());
+        let [kept, turned] = top.clone().kept_and_turned(flags.view());
         let factors = if seat == Seat::Leader { [kept, turned] } else { [top, kept] };
         let part = self.part_of_halves(leader, Words::zeros(Algebra::Mod32, rows), factors.into())?;
         let lacking = self.reshare(part.total())?;
