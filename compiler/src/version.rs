@@ -37,6 +37,12 @@ pub enum Change {
     /// The engine divides by a reciprocal, finds whether any row is set in a fixed number of rounds, and runs
     /// independent operators side by side.
     FewerRounds,
+    /// MPC computes `power`, `exp`, `ln` and `levenshtein`, and the functions that version 1 lacks or gets wrong.
+    MoreFunctions,
+    /// The spec may set `maxPairs` and `maxRepeats`.
+    BoundedPairs,
+    /// Joins on time, on an `OR` of equalities, and on keys that are inferred to be unique, take sorts and not pairs.
+    FewerPairs,
 }
 
 impl Change {
@@ -54,6 +60,9 @@ impl Change {
             Self::HashedKeys => 2,
             Self::Psi => 2,
             Self::FewerRounds => 2,
+            Self::MoreFunctions => 2,
+            Self::BoundedPairs => 2,
+            Self::FewerPairs => 2,
         }
     }
 }

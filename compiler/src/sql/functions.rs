@@ -7,7 +7,7 @@ use super::block::Block;
 use super::coerce::{compare, decimal, unify};
 use super::numbers::{self, integer, known, number};
 use super::operators::Operand;
-use super::parse::{refuse_any, unsupported};
+use super::parse::unsupported;
 use super::scope::{name_of, simple};
 use super::strings::{self, text};
 use super::{Binder, aggregate, dates, owner_only, window};
@@ -77,18 +77,26 @@ pub(super) struct Written<'q> {
     /// Empty for `count(*)`.
     pub args: Vec<&'q ast::Expr>,
     pub distinct: bool,
+    pub ignores_nulls: bool,
     pub syntax: &'q ast::Function,
 }
 
 impl<'q> Written<'q> {
     fn read(syntax: &'q ast::Function) -> Result<Self> {
-        refuse_any(&[(syntax.null_treatment == Some(ast::NullTreatment::IgnoreNulls), "IGNORE NULLS")])?;
-        let mut call = Self { name: name_of(simple(&syntax.name)?), args: Vec::new(), distinct: false, syntax };
+        let name = name_of(simple(&syntax.name)?);
+        let ignores_nulls = syntax.null_treatment == Some(ast::NullTreatment::IgnoreNulls);
+        let mut call = Self { name, args: Vec::new(), distinct: false, ignores_nulls, syntax };
         match &syntax.args {
             FunctionArguments::None => {}
-            FunctionArguments::List(list)
-                if list.clauses.is_empty() && syntax.parameters == FunctionArguments::None =>
-            {
+            FunctionArguments::List(list) if syntax.parameters == FunctionArguments::None => {
+                for clause in &list.clauses {
+                    match clause {
+                        ast::FunctionArgumentClause::IgnoreOrRespectNulls(treatment) => {
+                            call.ignores_nulls = *treatment == ast::NullTreatment::IgnoreNulls;
+                        }
+                        _ => return Err(unsupported(syntax)),
+                    }
+                }
                 call.distinct = list.duplicate_treatment == Some(DuplicateTreatment::Distinct);
                 for arg in &list.args {
                     match arg {
@@ -112,6 +120,9 @@ impl Binder<'_> {
         if VOLATILE.contains(&name) {
             refuse!("{name}() would differ between the parties; write the value itself, such as DATE '2024-01-31'");
         }
+        if name == "grouping" {
+            return self.grouping(block, &call);
+        }
         let special = || aggregate::NAMES.iter().chain(window::NAMES).copied();
         let all = || special().chain(EVERYWHERE.iter().copied()).chain(owner_only::names());
         if !all().chain(["pow"]).any(|known| known == name) {
@@ -123,6 +134,9 @@ impl Binder<'_> {
         }
         if let Some(over) = &syntax.over {
             return self.window(block, &call, over);
+        }
+        if call.ignores_nulls {
+            refuse!("IGNORE NULLS is for first_value, last_value, lag and lead, with OVER (…); take it out");
         }
         if aggregate::NAMES.contains(&name) {
             return self.aggregate(block, &call);

@@ -15,6 +15,7 @@ mod decorrelate;
 mod expr;
 mod from;
 mod functions;
+mod grouping_sets;
 mod intervals;
 mod named_columns;
 mod numbers;

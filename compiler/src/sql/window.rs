@@ -47,6 +47,7 @@ impl Binder<'_> {
         if !block.allows_windows {
             refuse!("a window function cannot stand in {}; compute it in a subquery", block.clause);
         }
+        super::parse::refuse_any(&[(call.ignores_nulls, "IGNORE NULLS")])?;
         if call.distinct {
             return Err(CompileError::unsupported(
                 "DISTINCT in a window function",
