@@ -74,7 +74,9 @@ class Case:
         path.write_text(json.dumps({**head, "spec": self.spec}))
 
     def write_data(self, folder: Path) -> Data:
-        data = Data(folder, duckdb.connect())
+        # As in PostgreSQL, NULL is greater than every value. As in Conclave, a division by zero is NULL.
+        settings = {"default_null_order": "nulls_last_on_asc_first_on_desc", "ieee_floating_point_ops": "false"}
+        data = Data(folder, duckdb.connect(config=dict(settings)))
         for table in self.spec["tables"]:
             name, owners = table["name"], table["owners"]
             files = [path for turn in range(len(owners)) for path in self.write_part(data, name, owners, turn)]

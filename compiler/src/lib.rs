@@ -4,13 +4,15 @@
 //!
 //! - `spec`: validates the spec, into the tables of `schema`.
 //! - `sql`: parses each output's SQL, resolves its names and types it, into the operators of [`plan`].
-//! - `lower`: what every plan needs: filters placed, joins ordered, a method for each join.
+//! - `lower`: what every plan needs: filters placed, joins ordered, a method for each join. It and `sql` have
+//!   `band` build joins on time.
 //! - `rules`: the rewrites that move work out of MPC, each of which can be turned off.
 //! - `check`: after every rule, works out from the spec alone who learns what, and whether they may.
 //! - `stages`, `explain`: the `outline` of the result, and its text.
 //!
 //! The same passes make every plan version. `version` has all that differs between them.
 
+mod band;
 mod check;
 mod error;
 mod explain;
@@ -67,7 +69,7 @@ fn on_a_large_stack(work: impl FnOnce() -> Result<Plan, CompileError> + Send) ->
 fn run_passes(spec: spec::Spec, options: &Options) -> Result<Plan, CompileError> {
     plan::Dialect::of(&spec).adopt();
     let mut ids = plan::Ids::default();
-    let pooled = lower::simplify(sql::bind(&spec, &mut ids)?, &mut ids);
+    let pooled = lower::simplify(sql::bind(&spec, &mut ids)?, &spec, &mut ids);
     let program = rules::apply(lower::share_inputs(&pooled), &spec, options, &mut ids)?;
     lower::refuse_what_has_no_circuit(&program, &spec)?;
     stages::assemble(spec, options.clone(), ids, program, lower::prune(&pooled))

@@ -25,6 +25,9 @@ pub struct Column {
     pub max: Option<i64>,
     /// The only strings that a text column may hold, sorted.
     pub values: Option<Vec<String>>,
+    /// How often a value other than NULL may occur at one owner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_repeats: Option<u64>,
     /// Who may see the values besides their owner.
     pub trust: Vec<String>,
     pub public: bool,
@@ -34,6 +37,12 @@ impl Table {
     /// The column at this position, as `table.column`.
     pub(crate) fn qualified(&self, position: usize) -> String {
         format!("{}.{}", self.name, self.columns[position].name)
+    }
+
+    /// What the run fails with if the `maxRepeats` of the column at this position is false.
+    pub fn repeats_failure(&self, position: usize) -> String {
+        let name = self.qualified(position);
+        format!("a value of {name} occurs more often than its `maxRepeats` allows; correct the data or the spec")
     }
 }
 
@@ -45,6 +54,7 @@ impl Column {
             (!self.nullable).then(|| "never NULL".to_owned()),
             self.min.map(|min| format!("at least {min}")),
             self.max.map(|max| format!("at most {max}")),
+            self.max_repeats.map(|most| format!("no value more than {most} times")),
             self.values.as_ref().map(|values| format!("one of {}", values.join(", "))),
         ];
         facts.into_iter().flatten().collect()

@@ -7,7 +7,7 @@ use conclave_crds::{ColumnSpec, OutputSpec, QuerySpec, TableSpec};
 use serde::Serialize;
 
 use crate::error::{Result, refuse, suggestion};
-use crate::plan::Shape;
+use crate::plan::{Rel, Shape};
 use crate::version::Version;
 use crate::{Change, Column, CompileError, Table, Type};
 
@@ -28,6 +28,8 @@ pub(crate) struct Spec {
     /// Left out unless it is set, as is any field that version 1's digests did not cover.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub null_on_error: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_pairs: Option<u64>,
     /// That of the plan which is being made.
     #[serde(skip)]
     pub version: Version,
@@ -36,6 +38,14 @@ pub(crate) struct Spec {
 fn count(field: &str, found: usize, least: usize, most: usize) -> Result<()> {
     if !(least..=most).contains(&found) {
         refuse!("{field} has {found} entries; it must have from {least} to {most}");
+    }
+    Ok(())
+}
+
+/// Checks a bound on a number of rows.
+fn row_bound(field: &str, bound: u64) -> Result<()> {
+    if !(1..=i32::MAX as u64).contains(&bound) {
+        refuse!("`{field}` is {bound}; it must be from 1 to {}", i32::MAX);
     }
     Ok(())
 }
@@ -90,6 +100,11 @@ impl Spec {
         self.compute.clone().unwrap_or_else(|| in_turn.take(3).cloned().collect())
     }
 
+    /// Whether a join that must list its pairs may tell everyone how many there are.
+    pub fn reveals_pairs_of(&self, join: &Rel) -> bool {
+        self.max_pairs.is_none() && join.owners().is_subset(&self.reveal_sizes)
+    }
+
     pub fn validate(spec: &QuerySpec, version: Version) -> Result<Self> {
         let mut valid = Self {
             parties: spec.parties.clone(),
@@ -98,10 +113,15 @@ impl Spec {
             outputs: spec.outputs.clone(),
             reveal_sizes: spec.reveal_sizes.iter().cloned().collect(),
             null_on_error: spec.null_on_error,
+            max_pairs: spec.max_pairs,
             version,
         };
         if spec.null_on_error {
             version.must_have(Change::NullOnError, "nullOnError").map_err(under("nullOnError"))?;
+        }
+        if let Some(pairs) = spec.max_pairs {
+            let is_usable = version.must_have(Change::BoundedPairs, "maxPairs").and(row_bound("maxPairs", pairs));
+            is_usable.map_err(under("maxPairs"))?;
         }
         each(&spec.parties, party_name).map_err(under("parties"))?;
         valid.parties("`parties`", &spec.parties, 2, 16).map_err(under("parties"))?;
@@ -174,6 +194,9 @@ impl Spec {
             refuse!("a name must have from 1 to 255 bytes, and no control character");
         }
         self.parties("`trust`", &column.trust, 0, 16).map_err(under("trust"))?;
+        if column.max_repeats.is_some() {
+            self.version.must_have(Change::BoundedPairs, "maxRepeats").map_err(under("maxRepeats"))?;
+        }
         Column::declared(column)
     }
 }
@@ -188,7 +211,8 @@ impl Column {
             }
             ty => ty,
         };
-        let ColumnSpec { min, max, nullable, public, .. } = *column;
+        let ColumnSpec { min, max, max_repeats, nullable, public, .. } = *column;
+        max_repeats.map_or(Ok(()), |most| row_bound("maxRepeats", most)).map_err(under("maxRepeats"))?;
         if (min.is_some() || max.is_some()) && !ty.is_number() {
             refuse!("`min` and `max` are only for columns of numbers");
         }
@@ -209,6 +233,6 @@ impl Column {
         }
         let trust = column.trust.iter().cloned().collect::<BTreeSet<_>>().into_iter().collect();
         let values = values.map(|values| values.into_iter().collect());
-        Ok(Self { name: column.name.clone(), ty, nullable, min, max, values, trust, public })
+        Ok(Self { name: column.name.clone(), ty, nullable, min, max, values, max_repeats, trust, public })
     }
 }

@@ -13,9 +13,15 @@ fn plan(example: &str) -> Plan {
 
 #[test]
 fn each_is_explained_as_it_was() {
-    for example in
-        ["aspirin-count", "audience-overlap", "comorbidity", "credit-scores", "market-concentration", "recurrent-cdiff"]
-    {
+    for example in [
+        "aspirin-count",
+        "audience-overlap",
+        "comorbidity",
+        "credit-scores",
+        "last-touch",
+        "market-concentration",
+        "recurrent-cdiff",
+    ] {
         insta::assert_snapshot!(example, plan(example).text());
     }
 }

@@ -2,11 +2,12 @@
 //!
 //! - `world`: plays all parties of a query as threads, with the stages' own code. `tap` links them.
 //! - `audit`: whether all that a run shows, its failures and its traffic too, is what the plan discloses.
-//! - [`suite`]: the `.slt` files.
+//! - [`suite`]: the `.slt` files. [`analyst`]: fifty everyday queries.
 //! - `postgres`: the server whose answers are the right ones.
 //!
 //! The binary holds the checks that need PostgreSQL, and the tests those that do not.
 
+pub mod analyst;
 mod audit;
 mod postgres;
 pub mod suite;

@@ -49,6 +49,11 @@ pub struct QuerySpec {
     /// plan version 2.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub null_on_error: bool,
+    /// The most pairs of rows with equal keys in any one join that must list them. Such a join is padded to this size,
+    /// and reveals no count. More pairs fail the run. It needs plan version 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 2_147_483_647))]
+    pub max_pairs: Option<u64>,
     /// This cluster's own settings. They are outside the plan digest, and may change.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub run: Option<RunSpec>,
@@ -98,6 +103,10 @@ pub struct ColumnSpec {
     /// No value occurs twice in the whole table.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub unique: bool,
+    /// At each owner, no value but NULL occurs more often than this. It needs plan version 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 2_147_483_647))]
+    pub max_repeats: Option<u64>,
     /// A whole number that no value is below.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub min: Option<i64>,

@@ -3,13 +3,15 @@
 from collections.abc import Callable
 
 from ..bench import Bench
-from . import match, orq, paper, rules, slow, tpch, two
+from . import attribution, match, orq, paper, rules, slow, tpcds, tpch, two
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "orq": orq.run,
     "match": match.run,
+    "time": attribution.run,
     "paper": paper.run,
     "tpch": tpch.run,
+    "tpcds": tpcds.run,
     "slow": slow.run,
     "two": two.run,
     "rules": rules.run,

@@ -18,16 +18,17 @@ macro_rules! example {
     };
 }
 
-const EXAMPLES: [Example; 6] = [
+const EXAMPLES: [Example; 7] = [
     example!("aspirin-count": "hospital-a/diagnoses", "hospital-a/medications", "hospital-b/diagnoses", "hospital-b/medications"),
     example!("audience-overlap": "publisher/audience", "retailer/purchases"),
     example!("comorbidity": "hospital-a/diagnoses", "hospital-b/diagnoses"),
     example!("credit-scores": "regulator/demographics", "bank-a/scores", "bank-b/scores"),
+    example!("last-touch": "publisher/views", "retailer/sales"),
     example!("market-concentration": "cabs-a/trips", "cabs-b/trips", "cabs-c/trips"),
     example!("recurrent-cdiff": "hospital-a/diagnoses", "hospital-b/diagnoses"),
 ];
 
-pub fn names() -> [&'static str; 6] {
+pub fn names() -> [&'static str; 7] {
     EXAMPLES.map(|(name, _)| name)
 }
 

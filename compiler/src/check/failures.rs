@@ -64,6 +64,7 @@ impl Checker<'_> {
         for rel in program.nodes().iter().filter(|rel| rel.operator().can_fail()) {
             self.checks(rel, secure.contains(rel).then_some(how));
         }
+        program.secure_nodes().iter().for_each(|rel| self.too_many_pairs(rel, how));
         let roots = Vec::from_iter(local_work(program).filter(|(_, columns)| !columns.is_empty()));
         self.work(&roots);
         self.deliveries(&program.outputs);

@@ -53,6 +53,7 @@ impl Lineage {
             Operator::Scan { table, columns } => {
                 out.columns.extend(columns.iter().map(|&(at, id)| (id, [table.qualified(at)].into())));
             }
+            Operator::Series { column, .. } => _ = out.columns.insert(*column, none),
             Operator::Slice { key, .. } => out.rows = input.with(&input.rows, [*key]),
             Operator::Filter(condition) => out.rows = input.with(&input.rows, condition.columns()),
             Operator::Sort { order, .. } => out.rows = input.with(&input.rows, order.iter().map(|key| key.column)),
@@ -81,7 +82,7 @@ impl Lineage {
             }
             Operator::Join(join) => {
                 out.columns.extend(inputs[1].columns.clone());
-                let read = join.keys.iter().flat_map(|key| [key.left, key.right]).chain(join.condition.columns());
+                let read = rel.operator().sorts_by().into_iter().flatten().chain(join.condition.columns());
                 let pairs = out.with(&(&input.rows | &inputs[1].rows), read);
                 match join.kind {
                     JoinKind::Mark(mark) => _ = out.columns.insert(mark, pairs),

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
-use super::{Checked, Checker, joined};
+use super::{Checked, Checker, Sources, joined};
 use crate::explain::{join_name, rows_of};
 use crate::plan::{JoinKind, Method, Operator, Output, Rel, Size, Viewer};
-use crate::{Change, Disclosure, DisclosureKind};
+use crate::{Cause, Change, Disclosure, DisclosureKind};
 
 /// Whether the number of rows follows from the row counts of the tables that are read, and from public keys.
 fn has_public_size(rel: &Rel) -> bool {
     match rel.operator() {
-        Operator::Unit | Operator::Scan { .. } => true,
+        Operator::Unit | Operator::Series { .. } | Operator::Scan { .. } => true,
         Operator::Aggregate { keys, .. } if keys.is_empty() => true,
         Operator::Map(_)
         | Operator::Window { .. }
@@ -43,6 +43,22 @@ impl Checker<'_> {
         self.permit(rel, Disclosure { to, owners: vec![owner.clone()], ..entry });
     }
 
+    /// The columns that decide how many pairs of rows have equal keys in a join.
+    fn deciding_pairs(&self, join: &Rel) -> Sources {
+        let sides = join.inputs().iter().zip(join.operator().sorts_by());
+        sides.flat_map(|(input, keys)| self.lineage.shown(input, keys)).collect()
+    }
+
+    /// A join that is padded to `maxPairs` tells one bit of its count, by failing. `how` says how that is opened.
+    pub(super) fn too_many_pairs(&mut self, rel: &Rel, how: &str) {
+        let Operator::Join(join) = rel.operator() else { return };
+        let Some(failure) = join.failure() else { return };
+        let place = join_name(self.ids, rel);
+        let what = format!("whether more pairs of rows than `maxPairs` have equal keys in {place}{how}");
+        self.permit(rel, self.failure(Cause::Check, self.deciding_pairs(rel), what, "`maxPairs` is set"));
+        self.found.checks.add_under_mpc(failure, Some(place));
+    }
+
     /// The counts that an operator under MPC reveals.
     pub(super) fn sizes(&mut self, rel: &Rel) -> Checked<()> {
         match rel.operator() {
@@ -58,9 +74,8 @@ impl Checker<'_> {
             {
                 let owners: BTreeSet<String> = self.owners_of(rel).into_iter().flatten().cloned().collect();
                 let what = format!("how many pairs of rows have equal keys in {}", join_name(self.ids, rel));
-                let sides = rel.inputs().iter().zip(rel.operator().sorts_by());
-                let columns = sides.flat_map(|(input, keys)| self.lineage.shown(input, keys)).collect();
-                let entry = self.entry(DisclosureKind::RowCount, columns, what, self.consent(&owners)?);
+                let entry =
+                    self.entry(DisclosureKind::RowCount, self.deciding_pairs(rel), what, self.consent(&owners)?);
                 self.permit(rel, entry);
             }
             _ => {}

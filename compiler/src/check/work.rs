@@ -24,6 +24,7 @@ fn sizes(all: &[Rel]) -> HashMap<Rel, u64> {
         let of_inputs = Vec::from_iter(rel.inputs().iter().map(|input| sizes[input]));
         let size = match (rel.operator(), rel.inputs(), &of_inputs[..]) {
             (Operator::Scan { .. }, ..) => TABLE,
+            (Operator::Series { rows, .. }, ..) => *rows,
             (Operator::Union(_), ..) => of_inputs.iter().fold(0, |sum: u64, size| sum.saturating_add(*size)),
             (Operator::Aggregate { keys, .. }, ..) if keys.is_empty() => 1,
             (Operator::Join(join), [left, right], &[of_left, of_right]) => {

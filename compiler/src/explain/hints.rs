@@ -83,6 +83,9 @@ fn trials(plan: &Plan, lineage: &Lineage, rel: &Rel) -> Vec<Trial> {
         trials.push(Trial { words, spec: Spec { reveal_sizes: &spec.reveal_sizes | &unwilling, ..spec.clone() } });
     }
     let is_product = matches!(rel.operator(), Operator::Join(join) if join.method == Method::Product);
+    if is_product && spec.version.has(crate::Change::BoundedPairs) {
+        trials.push(Trial { words: "`maxPairs` were set".into(), spec: Spec { max_pairs: Some(1), ..spec.clone() } });
+    }
     for side in keys.iter().filter(|side| is_product && side.len() == 1) {
         let (spec, name) = with_columns(spec, side, |table, at| {
             table.keys.push(vec![at]);

@@ -2,6 +2,7 @@
 //!
 //! - `expression`, `operator`, `steps`: the words for each part of a plan, and why it runs where it does.
 //! - `render`, `html`: a whole plan as text, as a drawing and as a page.
+//! - `refusals`: why a plan is too large to run.
 //! - `hints`, `helper`: what an annotation, or a third computing party, would save.
 
 mod expression;
@@ -9,6 +10,7 @@ mod helper;
 mod hints;
 mod html;
 mod operator;
+mod refusals;
 mod render;
 mod steps;
 

@@ -2,7 +2,7 @@
 
 use super::expression;
 use crate::error::printable;
-use crate::plan::{Call, Id, Ids, JoinKind, Method, Operator, Plan, Rel, SortKey, Sorting, Viewer};
+use crate::plan::{Call, Id, Ids, JoinKind, Method, Operator, Rel, SortKey, Sorting, Viewer};
 
 fn names(ids: &Ids, columns: impl IntoIterator<Item = Id>) -> String {
     columns.into_iter().map(|id| ids.name(id)).collect::<Vec<_>>().join(", ")
@@ -32,7 +32,7 @@ fn calls<F: std::fmt::Debug>(ids: &Ids, calls: &[Call<F>]) -> String {
     calls.iter().map(call).collect::<Vec<_>>().join(", ")
 }
 
-fn tables(rel: &Rel) -> String {
+pub(super) fn tables(rel: &Rel) -> String {
     let names = rel.tables().iter().map(|table| table.name.as_str()).collect::<Vec<_>>().join(" and ");
     if names.is_empty() { "constants".into() } else { names }
 }
@@ -40,7 +40,15 @@ fn tables(rel: &Rel) -> String {
 fn join_condition(ids: &Ids, rel: &Rel) -> String {
     let Operator::Join(join) = rel.operator() else { return String::new() };
     let keys = join.keys.iter().map(|key| format!("{} = {}", ids.name(key.left), ids.name(key.right)));
-    keys.chain((!join.condition.is(true)).then(|| expression(ids, &join.condition))).collect::<Vec<_>>().join(" AND ")
+    let nearest = join.nearest.iter().map(|nearest| {
+        let (time, probe) = (ids.name(nearest.order[0].column), ids.name(nearest.probe));
+        let (end, side) = if nearest.order[0].descending { ("last", "<=") } else { ("first", ">=") };
+        format!("the {end} {time} {side} {probe}{}", clause("then by", order(ids, &nearest.order[1..])))
+    });
+    keys.chain(nearest)
+        .chain((!join.condition.is(true)).then(|| expression(ids, &join.condition)))
+        .collect::<Vec<_>>()
+        .join(" AND ")
 }
 
 pub(crate) fn join_name(ids: &Ids, rel: &Rel) -> String {
@@ -81,6 +89,7 @@ pub(super) fn describe(ids: &Ids, rel: &Rel, secure: bool) -> String {
     };
     let line = match rel.operator() {
         Operator::Unit => "Values".into(),
+        Operator::Series { rows, .. } => format!("Series of {rows} rows {}", columns()),
         Operator::Open => format!("Receive {}", columns()),
         Operator::Slice { key, alone: true, .. } => {
             format!("Slice by {}, the keys that no other owner has", ids.name(*key))
@@ -113,6 +122,7 @@ pub(super) fn describe(ids: &Ids, rel: &Rel, secure: bool) -> String {
                 Method::LookUpRight | Method::LookUpLeft => ", by look-up",
                 Method::Expand => ", by expansion",
                 Method::Product => ", by product",
+                Method::Padded(_) => ", by padded expansion",
             };
             format!("Join ({kind}{method}){}", clause("on", join_condition(ids, rel)))
         }
@@ -138,34 +148,4 @@ pub(super) fn describe(ids: &Ids, rel: &Rel, secure: bool) -> String {
         }
     };
     printable(&format!("{prefix}{line}{suffix}"))
-}
-
-impl Plan {
-    /// Why an owner does not compute a join or a union that could have this many rows.
-    pub fn growth_refusal(&self, rel: &Rel, rows: u64) -> String {
-        let (what, way_out) = match rel.operator() {
-            Operator::Join(_) => (
-                format!("a Cartesian product in one owner's stage, {},", join_name(&self.ids, rel)),
-                "join on an equality with a key that one side has once, or aggregate or LIMIT one side first",
-            ),
-            _ => ("a union in one owner's stage".into(), "aggregate its parts first"),
-        };
-        format!("{what} could have {rows} rows, which is past the limit of {}; {way_out}", crate::plan::MAX_ROWS)
-    }
-
-    /// Why a join that MPC computes as a product is refused at these row counts, and what would avoid the product.
-    pub fn product_refusal(&self, join: &Rel, left: u64, right: u64) -> String {
-        let has_keys = matches!(join.operator(), Operator::Join(join) if !join.keys.is_empty());
-        let owners = Vec::from_iter(join.owners()).join(", ");
-        let way_out = if has_keys {
-            format!("declare one side's key `unique` (or in `keys`), or list {owners} in `revealSizes`")
-        } else {
-            "join on an equality with a key that is `unique` (or in `keys`), or aggregate one side first".into()
-        };
-        let limit = crate::plan::MAX_PAIRS;
-        format!(
-            "a Cartesian product of {left} by {right} rows is past the limit of {limit} pairs; {way_out}. It is {}",
-            join_name(&self.ids, join)
-        )
-    }
 }

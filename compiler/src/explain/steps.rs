@@ -2,7 +2,7 @@
 
 use super::operator::describe;
 use crate::error::printable;
-use crate::plan::{Expr, Function, Method, Op, Operator, Output, Plan, Rel, Size, Sorting, Unique, nodes};
+use crate::plan::{Expr, Function, Join, Method, Op, Operator, Output, Plan, Rel, Size, Sorting, Unique, nodes};
 use crate::rules::*;
 use crate::{DisclosureKind, Role};
 
@@ -168,8 +168,16 @@ fn why_oblivious(plan: &Plan, rel: &Rel) -> String {
             format!("its keys have no small declared domain, and `revealSizes` does not list {unwilling}")
         }
         (Operator::Join(join), _) if join.method == Method::Product && sorts => {
-            format!("all pairs are tried: neither side's key is `unique`, and `revealSizes` does not list {unwilling}")
+            format!(
+                "all pairs are tried: neither side's key is `unique`, there is no `maxRepeats` or `maxPairs`, and \
+                 `revealSizes` does not list {unwilling}"
+            )
         }
+        (Operator::Join(Join { method: Method::Padded(most), .. }), _) => {
+            let bound = most.map_or("the most that its keys' repeats allow".into(), |most| format!("at most {most}"));
+            format!("neither side's key is `unique`, so its pairs are listed, and padded to {bound}")
+        }
+        _ if rel.is_nearest_join() => "it needs several owners' data, and takes one sort of both sides".into(),
         _ if sorts => {
             "it needs several owners' data, and no `trust` or `public` has its keys sorted in the clear".into()
         }

@@ -1,7 +1,10 @@
 //! An aggregate of a join with duplicates on both sides never needs the pairs. One side is aggregated by the join's
-//! keys first, which makes it unique (Yan and Larson, VLDB 1995; ORQ, SOSP 2025).
+//! keys first, which makes it unique (Yan and Larson, VLDB 1995; ORQ, SOSP 2025). In a join on time, it is folded
+//! over each row's band.
 
-use crate::plan::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKey, JoinKind, Op, Operator, Rel, Shape, nodes};
+use crate::Change;
+use crate::band::Band;
+use crate::plan::{Call, Dialect, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Rel, Shape, nodes};
 
 /// An aggregate, with its keys and arguments in terms of the join below it.
 struct Wanted {
@@ -19,7 +22,7 @@ enum Totals {
     Partial,
 }
 
-fn has_duplicates(rel: &Rel) -> bool {
+pub(super) fn has_duplicates(rel: &Rel) -> bool {
     let Operator::Join(join @ Join { kind: JoinKind::Inner | JoinKind::Left, .. }) = rel.operator() else {
         return false;
     };
@@ -32,18 +35,11 @@ pub(super) fn aggregate_before_join(rel: &Rel, ids: &mut Ids) -> Option<Rel> {
 
 fn aggregate_one_side(rel: &Rel, ids: &mut Ids, totals: Totals) -> Option<Rel> {
     let Operator::Aggregate { keys, calls } = rel.operator() else { return None };
-    let (mut maps, mut below) = (Vec::new(), rel.input());
-    while let Operator::Map(definitions) = below.operator() {
-        maps.push(definitions);
-        below = below.input();
-    }
+    let below = rel.input().past_maps();
     let (Operator::Join(join), [left, right], true) = (below.operator(), below.inputs(), has_duplicates(below)) else {
         return None;
     };
-    let small = |expr: Expr| (expr.size() <= 10_000).then_some(expr);
-    let resolve = |id: Id| {
-        maps.iter().try_fold(rel.input().field(id).expr(), |expr, definitions| small(expr.substitute(definitions)))
-    };
+    let resolve = |id: Id| rel.input().spell_out(rel.input().field(id).expr());
     let wanted = Wanted {
         keys: keys.iter().map(|&id| Some((id, resolve(id)?))).collect::<Option<_>>()?,
         calls: calls
@@ -52,10 +48,7 @@ fn aggregate_one_side(rel: &Rel, ids: &mut Ids, totals: Totals) -> Option<Rel> {
             .collect::<Option<_>>()?,
         totals,
     };
-    let mirrored = Join {
-        keys: join.keys.iter().map(|key| JoinKey { left: key.right, right: key.left, ..*key }).collect(),
-        ..join.clone()
-    };
+    let mirrored = join.mirrored();
     let mut ways = vec![(join, left, right)];
     if join.kind == JoinKind::Inner {
         // A side that is aggregated first has its own joins treated in the same way.
@@ -113,6 +106,16 @@ impl Wanted {
                 grouped = grouped.filter(Expr::integer(0).less(&any));
             }
             Rel::new(Operator::Join(join.clone()), vec![left.clone(), grouped])
+        } else if Dialect::has(Change::FewerPairs) {
+            let count = Fold::Count.call(ids, None, false);
+            let (id, has_partners) = (pairs.result.id, Expr::integer(0).less(&count.result.expr()));
+            partials.push(count.clone());
+            let folded = Band::of(ids, join, left, &right)?.folds(ids, &partials)?;
+            if inner {
+                folded.filter(has_partners).map(vec![(id, count.result.expr())])
+            } else {
+                folded.map(vec![(id, has_partners.then(&count.result.expr()))])
+            }
         } else {
             return None;
         };

@@ -2,12 +2,15 @@
 
 mod aggregate_before_join;
 mod choose_methods;
+mod count_distinct;
 mod inline;
+mod one_partner;
 mod order_joins;
 mod place_filters;
 mod prune;
 mod share_work;
 mod sink;
+mod split_alternatives;
 mod test_extremes;
 
 use std::collections::BTreeSet;
@@ -15,26 +18,49 @@ use std::collections::BTreeSet;
 pub(crate) use self::prune::prune;
 pub(crate) use self::sink::{Sink, sink};
 use crate::error::Result;
-use crate::plan::{Ids, Operator, Program, Rel, Rewrite, Size, Unique};
+use crate::plan::{Ids, Operator, Program, Rel, Rewrite, Size, Unique, nodes};
 use crate::spec::Spec;
-use crate::{CompileError, Table};
+use crate::{Change, CompileError, Table};
 
 /// From the plan as it was written to one worth running, still as if all data were in one database.
-pub(crate) fn simplify(program: Program, ids: &mut Ids) -> Program {
-    let program = place_filters::place_filters(&inline::inline(&program, ids), ids);
-    let program = program.rewrite(|rel| aggregate_before_join::aggregate_before_join(rel, ids));
-    let program = program.rewrite(|rel| test_extremes::test_extremes(rel, ids));
-    let mut program = share_work::share_work(&program);
-    let read = prune(&Program { only_checked: BTreeSet::new(), ..program.clone() });
+pub(crate) fn simplify(program: Program, spec: &Spec, ids: &mut Ids) -> Program {
+    let placed = place_filters::place_filters(&inline::inline(&program, ids), ids);
+    let mut program = share_work::share_work(&avoid_pairs(&placed, spec, ids));
+    // A pass may rest on a key and then have no more use for its columns. That key must still be checked.
+    let relied_on = if spec.version.has(Change::FewerPairs) { &placed } else { &program };
+    let read = prune(&Program { only_checked: BTreeSet::new(), ..relied_on.clone() });
+    let still_read = prune(&Program { only_checked: BTreeSet::new(), ..program.clone() });
     let tables: Vec<_> = read.roots().flat_map(Rel::tables).collect();
     let mut seen = BTreeSet::new();
     for table in tables.iter().filter(|table| seen.insert(&table.name)) {
         let columns = read.columns_read(table).unwrap_or_default();
-        program.only_checked.retain(|(name, position)| *name != table.name || !columns.contains(position));
+        let computed_on = still_read.columns_read(table).unwrap_or_default();
+        program.only_checked.retain(|(name, position)| *name != table.name || !computed_on.contains(position));
         let keys = table.keys.iter().filter(|key| key.iter().all(|position| columns.contains(position)));
         program.uniques.extend(keys.map(|key| unique(table, key, ids)));
     }
     program
+}
+
+/// Rewrites the joins with duplicates on both sides whose pairs need not be listed.
+fn avoid_pairs(program: &Program, spec: &Spec, ids: &mut Ids) -> Program {
+    type Pass<'a> = &'a dyn Fn(&Rel, &mut Ids) -> Option<Rel>;
+    let is_new = spec.version.has(Change::FewerPairs);
+    let passes: [(bool, Pass); 6] = [
+        (is_new, &one_partner::first_of_each_partition),
+        (true, &aggregate_before_join::aggregate_before_join),
+        (is_new, &count_distinct::count_distinct),
+        (is_new, &|rel, ids| split_alternatives::split_alternatives(rel, spec, ids)),
+        (true, &test_extremes::test_extremes),
+        (is_new, &one_partner::exists_in_band),
+    ];
+    let passes = passes.iter().filter(|(is_on, _)| *is_on);
+    passes.fold(program.clone(), |program, (_, pass)| program.rewrite(|rel| pass(rel, ids)))
+}
+
+/// Whether a table as it was written has a join with duplicates on both sides, and so may have more rows than any input.
+pub(crate) fn multiplies(rel: &Rel, ids: &Ids) -> bool {
+    nodes([&place_filters::place_in(rel, &mut ids.clone())]).iter().any(aggregate_before_join::has_duplicates)
 }
 
 fn unique(table: &std::sync::Arc<Table>, key: &[usize], ids: &mut Ids) -> Unique {

@@ -1,25 +1,15 @@
 //! Orders inner joins so that each has a side whose keys are unique, where that can be done.
 
 use super::place_filters::{filtered, take};
-use crate::plan::{Expr, Ids, Join, JoinKey, JoinKind, Method, Op, Operator, Rel};
-
-/// The side of an equality that reads `left`, the one that reads `right`, and whether NULLs match.
-fn key<'a>(condition: &'a Expr, left: &Rel, right: &Rel) -> Option<(&'a Expr, &'a Expr, bool)> {
-    let (op @ (Op::Equal | Op::Identical), [a, b]) = (condition.op(), condition.args()) else { return None };
-    let reads = |rel: &Rel, side: &Expr| !side.columns().is_empty() && rel.covers(side);
-    let (a, b) = [(a, b), (b, a)].into_iter().find(|(a, b)| reads(left, a) && reads(right, b))?;
-    Some((a, b, *op == Op::Identical))
-}
+use crate::plan::{Expr, Ids, Join, JoinKind, Op, Rel, hold_key, key};
 
 /// A join whose keys are the equalities among the conditions. A single row needs none: it meets every other row.
 pub(super) fn join_on(ids: &mut Ids, mut left: Rel, kind: JoinKind, mut right: Rel, conditions: Vec<Expr>) -> Rel {
     let single = right.has_one_row_at_most() && kind != JoinKind::Full;
     let (mut keys, mut rest) = (Vec::new(), Vec::new());
     for condition in conditions {
-        match key(&condition, &left, &right).filter(|_| !single) {
-            Some((a, b, nulls_match)) => {
-                keys.push(JoinKey { left: left.hold(ids, a).id, right: right.hold(ids, b).id, nulls_match })
-            }
+        match (!single).then(|| hold_key(ids, &condition, &mut left, &mut right)).flatten() {
+            Some(key) => keys.push(key),
             None => rest.push(condition),
         }
     }
@@ -28,8 +18,7 @@ pub(super) fn join_on(ids: &mut Ids, mut left: Rel, kind: JoinKind, mut right: R
     } else {
         Vec::new()
     };
-    let join = Join { kind, keys, condition: Expr::test(Op::And, rest), method: Method::Product };
-    filtered(Rel::new(Operator::Join(join), vec![left, right]), above)
+    filtered(Join::new(kind, keys, Expr::test(Op::And, rest)).of(&left, &right), above)
 }
 
 /// How good a join of two tables would be, the best first.

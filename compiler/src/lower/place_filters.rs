@@ -8,7 +8,9 @@ use std::collections::HashMap;
 use conclave_exact::{BigInt, Rounding};
 
 use super::order_joins::{join_on, order_joins};
-use crate::plan::{Expr, Id, Ids, Join, JoinKind, Op, Operator, Program, Rel};
+use crate::Change;
+use crate::band::unchecked;
+use crate::plan::{Dialect, Expr, Id, Ids, Join, JoinKind, Op, Operator, Program, Rel};
 
 /// A condition is not rewritten in terms of a `Map`'s input if that makes it larger than this.
 const MAX_SIZE: usize = 10_000;
@@ -16,6 +18,19 @@ const MAX_SIZE: usize = 10_000;
 pub(super) fn place_filters(program: &Program, ids: &mut Ids) -> Program {
     let mut placer = Placer { ids, reused: HashMap::new() };
     program.map_roots(|root| placer.place(root, Vec::new()))
+}
+
+/// The same for one table.
+pub(super) fn place_in(rel: &Rel, ids: &mut Ids) -> Rel {
+    Placer { ids, reused: HashMap::new() }.place(rel, Vec::new())
+}
+
+/// Takes the checks for overflow out of a comparison between tables, so that it can be part of their join.
+fn compared_exactly(conditions: &mut [Expr], tables: &[Rel]) {
+    let is_between_tables = |condition: &&mut Expr| !tables.iter().any(|table| table.covers(condition));
+    if Dialect::has(Change::FewerPairs) {
+        conditions.iter_mut().filter(is_between_tables).for_each(|condition| *condition = unchecked(condition));
+    }
 }
 
 /// Applies the conditions that cannot fail together, and then each of the others in turn.
@@ -115,7 +130,9 @@ impl Placer<'_> {
             }
             Operator::Aggregate { keys, .. } => take(&mut conditions, only(keys)),
             Operator::Window { partition, .. } => take(&mut conditions, only(partition)),
-            Operator::Unit | Operator::Scan { .. } => return filtered(rel.clone(), conditions),
+            Operator::Unit | Operator::Series { .. } | Operator::Scan { .. } => {
+                return filtered(rel.clone(), conditions);
+            }
             Operator::Share(_) | Operator::Slice { .. } | Operator::Open | Operator::Sort { .. } => Vec::new(),
         };
         filtered(rel.with_inputs(vec![self.place(rel.input(), below)]), conditions)
@@ -123,11 +140,16 @@ impl Placer<'_> {
 
     fn join(&mut self, rel: &Rel, join: &Join, mut conditions: Vec<Expr>) -> Rel {
         let (left, right) = (&rel.inputs()[0], &rel.inputs()[1]);
+        if join.nearest.is_some() {
+            let left = self.place(left, take(&mut conditions, |condition| left.covers(condition)));
+            return filtered(rel.with_inputs(vec![left, self.place(right, Vec::new())]), conditions);
+        }
         let needs_right = conditions.iter().any(|condition| condition.is_null_without(&|id| right.has(id)));
         if join.kind == JoinKind::Inner || join.kind == JoinKind::Left && needs_right {
             let (mut tables, mut all) = (Vec::new(), Vec::new());
             flatten(&left.join(JoinKind::Inner, right, join.condition.clone()), &mut tables, &mut all);
             all.append(&mut conditions);
+            compared_exactly(&mut all, &tables);
             let tables = tables
                 .iter()
                 .map(|table| self.place(table, take(&mut all, |condition| table.covers(condition))))
@@ -135,6 +157,7 @@ impl Placer<'_> {
             return order_joins(self.ids, tables, all);
         }
         let (mut on, one_sided) = (conjuncts(&join.condition), join.kind != JoinKind::Full);
+        compared_exactly(&mut on, rel.inputs());
         let left = self.place(left, take(&mut conditions, |condition| one_sided && left.covers(condition)));
         let right = self.place(right, take(&mut on, |condition| one_sided && right.covers(condition)));
         filtered(join_on(self.ids, left, join.kind, right, on), conditions)
@@ -144,7 +167,7 @@ impl Placer<'_> {
 /// The tables and the conditions of inner joins that lie directly on each other.
 fn flatten(rel: &Rel, tables: &mut Vec<Rel>, conditions: &mut Vec<Expr>) {
     match rel.operator() {
-        Operator::Join(Join { kind: JoinKind::Inner, condition, .. }) => {
+        Operator::Join(Join { kind: JoinKind::Inner, condition, nearest: None, .. }) => {
             rel.inputs().iter().for_each(|input| flatten(input, tables, conditions));
             conditions.extend(conjuncts(condition));
         }

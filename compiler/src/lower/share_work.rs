@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use crate::plan::{Id, Operator, Program, Rel};
+use crate::Change;
+use crate::plan::{Dialect, Id, Operator, Program, Rel};
 
 /// What a table is, whatever ids its columns have: its operator on the positions of its inputs' columns, and what its
 /// inputs are.
@@ -13,7 +14,18 @@ fn signature(rel: &Rel, inputs: &[usize]) -> String {
         *positions.entry(id).or_insert(next)
     };
     rel.inputs().iter().flat_map(Rel::fields).for_each(|field| _ = position(field.id));
-    serde_json::to_string(&(rel.operator().rename(&mut position), inputs)).unwrap_or_default()
+    let operator = match rel.operator().rename(&mut position) {
+        Operator::Reuse(columns) => Operator::Reuse(columns.iter().map(|(old, new)| (position(*old), *new)).collect()),
+        operator => operator,
+    };
+    serde_json::to_string(&(operator, inputs)).unwrap_or_default()
+}
+
+/// Whether it is its input under other ids, column for column.
+fn is_its_input(rel: &Rel) -> bool {
+    let Operator::Reuse(columns) = rel.operator() else { return false };
+    let has_them_all = || columns.iter().map(|(old, _)| old).eq(rel.input().fields().iter().map(|field| &field.id));
+    !Dialect::has(Change::FewerPairs) || has_them_all()
 }
 
 pub(super) fn share_work(program: &Program) -> Program {
@@ -22,11 +34,8 @@ pub(super) fn share_work(program: &Program) -> Program {
     let (mut kinds, mut by_signature): (HashMap<&Rel, usize>, HashMap<String, usize>) = Default::default();
     for (at, rel) in nodes.iter().enumerate() {
         let inputs: Vec<usize> = rel.inputs().iter().map(|input| kinds[input]).collect();
-        let kind = if let Operator::Reuse(_) = rel.operator() {
-            inputs[0]
-        } else {
-            *by_signature.entry(signature(rel, &inputs)).or_insert(at)
-        };
+        let kind =
+            if is_its_input(rel) { inputs[0] } else { *by_signature.entry(signature(rel, &inputs)).or_insert(at) };
         kinds.insert(rel, kind);
     }
     // Only the first of a kind is kept, so only its inputs count as uses.

@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use crate::plan::{Expr, Id, Ids, JoinKind, Op, Operator, Program, Rel};
+use crate::Change;
+use crate::plan::{Dialect, Expr, Id, Ids, JoinKind, Op, Operator, Program, Rel};
 
 /// An expression is not rewritten in terms of a `Map`'s input if that makes it larger than this.
 const MAX_SIZE: usize = 60_000;
@@ -61,7 +62,13 @@ impl Sinker<'_> {
         let may = self.what == Sink::WhatMayBe && !part.args().is_empty() && !part.columns().is_empty();
         let input = inputs.iter_mut().find(|input| (must || may) && input.covers(part))?;
         let id = self.ids.fresh(&crate::explain::short_name(self.ids, part));
-        *input = self.attach(input, id, part, must)?;
+        let extended = self.extended.clone();
+        let Some(attached) = self.attach(input, id, part, must) else {
+            // One input of a union may have taken it before another could not.
+            self.extended = extended;
+            return None;
+        };
+        *input = attached;
         Some(Expr::column(id, part.shape().clone()))
     }
 
@@ -69,6 +76,9 @@ impl Sinker<'_> {
     fn attach(&mut self, rel: &Rel, id: Id, expr: &Expr, must: bool) -> Option<Rel> {
         if expr.size() > MAX_SIZE || expr.can_fail() && !must {
             return None;
+        }
+        if matches!(expr.op(), Op::Null | Op::Constant) && Dialect::has(Change::FewerPairs) {
+            return Some(rel.map(vec![(id, expr.clone())]));
         }
         let mut below = |at: usize, expr: &Expr| {
             let mut inputs = rel.inputs().to_vec();

@@ -6,6 +6,7 @@
 
 use std::cell::Cell;
 
+use crate::Change;
 use crate::spec::Spec;
 use crate::version::Version;
 
@@ -33,6 +34,11 @@ impl Dialect {
 
     pub fn current() -> Self {
         CURRENT.get()
+    }
+
+    /// Whether the plan that is being made has this change.
+    pub fn has(change: Change) -> bool {
+        Self::current().version.has(change)
     }
 
     /// Notes that some expression of a version 1 plan may have been given a wider value than it was built for.

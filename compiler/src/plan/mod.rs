@@ -3,8 +3,10 @@
 //! - `id`, `shape`: columns, and what is public about their values.
 //! - `expr`, `infer`, `function`: expressions. `dialect` has the settings under which they are built.
 //! - `operator`, `tactic`, `rel`, `walk`: operators, how MPC sorts for each, and the graph that they make.
+//! - `equalities`: the parts of a join's condition that can be keys.
 //! - `fold`: the four aggregates that all others are made of.
-//! - `keys`, `rows`: which columns are unique, and how many rows there can be. `growth` limits an owner's products.
+//! - `keys`, `rows`: which columns are unique, and how many rows there can be. `narrowing` finds the keys that filters
+//!   and groups make. `growth` limits an owner's products.
 //! - `lists`: which keys under MPC their owners still know.
 //! - `program`: a query's results, and who computes what of them.
 //!
@@ -12,6 +14,7 @@
 //! up to the result or to an [`Operator::Open`].
 
 mod dialect;
+mod equalities;
 mod expr;
 mod fold;
 mod function;
@@ -20,6 +23,7 @@ mod id;
 mod infer;
 mod keys;
 mod lists;
+mod narrowing;
 mod operator;
 mod program;
 mod rel;
@@ -29,17 +33,18 @@ mod tactic;
 mod walk;
 
 pub(crate) use dialect::Dialect;
+pub(crate) use equalities::{alternatives, hold_key, key};
 pub use expr::{Expr, Op, Wildcard};
 pub use function::Function;
 pub use growth::{may_outgrow_the_limit, outgrows_the_limit};
 pub(crate) use id::Ids;
 pub use id::{Field, Id};
 pub use lists::{Answers, Carried, Origin, Traced};
-pub use operator::{Call, Fold, Frame, Join, JoinKey, JoinKind, Method, Operator, Size, SortKey, Window};
+pub use operator::{Call, Fold, Frame, Join, JoinKey, JoinKind, Method, Nearest, Operator, Size, SortKey, Window};
 pub use program::{Output, OutputColumn, Program, Unique};
 pub use rel::Rel;
 pub(crate) use rows::most_groups;
-pub use rows::{MAX_PAIRS, MAX_ROWS, most_rows};
+pub use rows::{MAX_PAIRS, MAX_ROWS, most_pairs, most_rows};
 pub use shape::Shape;
 pub use tactic::{Sorting, Tactic, Viewer};
 pub(crate) use walk::Rewrite;

@@ -2,15 +2,21 @@
 
 use std::sync::Arc;
 
+use conclave_exact::Range;
 use serde::{Serialize, Serializer};
 
-use super::{Expr, Field, Id};
-use crate::Table;
+use super::{Expr, Field, Id, MAX_ROWS, Rel, Shape};
+use crate::{Table, Type};
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub enum Operator {
     /// One row with no columns.
     Unit,
+    /// This many rows, numbered from zero.
+    Series {
+        column: Id,
+        rows: u64,
+    },
     /// The rows of whoever runs it, with the columns at these positions.
     Scan {
         #[serde(serialize_with = "by_name")]
@@ -77,6 +83,56 @@ pub struct Join {
     /// What else must hold of a pair of rows.
     pub condition: Expr,
     pub method: Method,
+    /// If set, a left row has at most one partner, and `condition` is tested on that one alone.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub nearest: Option<Nearest>,
+}
+
+/// A join on time, or an as-of join. It is never a full join.
+///
+/// The first key of `order` is the right rows' time. A left row's partner is the first in that order among the rows with
+/// its keys whose time does not come before its `probe`. So in descending order it is the latest at or before the probe.
+/// A time or a probe that is NULL matches nothing, and rows that tie are taken in random order.
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Nearest {
+    pub probe: Id,
+    pub order: Vec<SortKey>,
+}
+
+impl Nearest {
+    /// The columns that it reads of the left side, and of the right.
+    pub fn columns(&self) -> [Vec<Id>; 2] {
+        [vec![self.probe], self.order.iter().map(|key| key.column).collect()]
+    }
+
+    /// The order in which each left row comes after its partner, and after no later candidate: that of the time, and
+    /// that of the right rows with one time.
+    pub fn scan_order(&self) -> (SortKey, Vec<SortKey>) {
+        (self.order[0].reversed(), self.order[1..].iter().map(SortKey::reversed).collect())
+    }
+}
+
+impl Join {
+    /// One whose method is still to be chosen.
+    pub(crate) fn new(kind: JoinKind, keys: Vec<JoinKey>, condition: Expr) -> Self {
+        Self { kind, keys, condition, method: Method::Product, nearest: None }
+    }
+
+    /// The same pairs, with the sides swapped.
+    pub(crate) fn mirrored(&self) -> Self {
+        let keys = self.keys.iter().map(|key| JoinKey { left: key.right, right: key.left, ..*key }).collect();
+        Self { keys, ..self.clone() }
+    }
+
+    pub(crate) fn of(self, left: &Rel, right: &Rel) -> Rel {
+        Rel::new(Operator::Join(self), vec![left.clone(), right.clone()])
+    }
+
+    /// What the run fails with if the join has too many pairs, if it can.
+    pub fn failure(&self) -> Option<String> {
+        let Method::Padded(Some(most)) = self.method else { return None };
+        Some(format!("a join has more pairs of rows with equal keys than the {most} of `maxPairs`; raise that"))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -105,6 +161,9 @@ pub enum Method {
     Expand,
     /// All pairs of rows.
     Product,
+    /// All pairs with equal keys, padded to the most that there could be by the keys' repeats, or to `maxPairs` if
+    /// that is given and less. Nobody learns how many there are.
+    Padded(Option<u64>),
 }
 
 /// An aggregate or window function, and the column that it gives.
@@ -134,11 +193,18 @@ pub enum Window {
     First,
     Last(Frame),
     Fold(Fold, Frame),
+    /// The frame's last value that is not NULL.
+    LastPresent(Frame),
 }
 
 impl Window {
     /// With no argument, this numbers each partition's rows from 1.
     pub(crate) const ROW_NUMBER: Self = Self::Fold(Fold::Count, Frame::Rows);
+
+    /// A row's number or rank, or a count that includes the row.
+    pub(crate) fn place_shape() -> Shape {
+        Shape::number(Type::BigInt, Range::new(1, MAX_ROWS), false)
+    }
 }
 
 /// Where a row's frame ends. It starts with its partition.
@@ -161,6 +227,14 @@ impl<C> SortKey<C> {
     pub(crate) fn on<D>(&self, column: D) -> SortKey<D> {
         SortKey { column, descending: self.descending, nulls_first: self.nulls_first }
     }
+
+    /// The opposite order.
+    pub(crate) fn reversed(&self) -> Self
+    where
+        C: Clone,
+    {
+        SortKey { column: self.column.clone(), descending: !self.descending, nulls_first: !self.nulls_first }
+    }
 }
 
 impl<F> Call<F> {
@@ -182,8 +256,9 @@ impl Operator {
     pub fn sorts_by(&self) -> Vec<Vec<Id>> {
         let columns = |order: &[SortKey]| order.iter().map(|key| key.column).collect::<Vec<_>>();
         match self {
-            Self::Join(Join { keys, .. }) => {
-                vec![keys.iter().map(|key| key.left).collect(), keys.iter().map(|key| key.right).collect()]
+            Self::Join(join) => {
+                let [probe, order] = join.nearest.as_ref().map(Nearest::columns).unwrap_or_default();
+                vec![[join.keys_of(0), probe].concat(), [join.keys_of(1), order].concat()]
             }
             Self::Aggregate { keys, .. } => vec![keys.clone()],
             Self::Window { partition, order, .. } => vec![[partition.clone(), columns(order)].concat()],
@@ -217,14 +292,17 @@ impl Operator {
         let mut operator = self.map_expressions(|expr| expr.rename(rename));
         let ids: Vec<&mut Id> = match &mut operator {
             Self::Unit | Self::Share(_) | Self::Open | Self::Filter(_) => Vec::new(),
-            Self::Slice { key, .. } => vec![key],
+            Self::Slice { key: column, .. } | Self::Series { column, .. } => vec![column],
             Self::Scan { columns, .. } => columns.iter_mut().map(|(_, id)| id).collect(),
             Self::Reuse(columns) => columns.iter_mut().map(|(_, id)| id).collect(),
             Self::Map(definitions) => definitions.iter_mut().map(|(id, _)| id).collect(),
             Self::Union(columns) => columns.iter_mut().flat_map(|(id, from)| from.iter_mut().chain([id])).collect(),
-            Self::Join(Join { kind, keys, .. }) => {
+            Self::Join(Join { kind, keys, nearest, .. }) => {
                 let mark = if let JoinKind::Mark(id) = kind { Some(id) } else { None };
-                keys.iter_mut().flat_map(|key| [&mut key.left, &mut key.right]).chain(mark).collect()
+                let times = nearest
+                    .iter_mut()
+                    .flat_map(|Nearest { probe, order }| order.iter_mut().map(|key| &mut key.column).chain([probe]));
+                keys.iter_mut().flat_map(|key| [&mut key.left, &mut key.right]).chain(mark).chain(times).collect()
             }
             Self::Aggregate { keys, calls } => keys.iter_mut().chain(calls.iter_mut().flat_map(Call::ids)).collect(),
             Self::Window { partition, order, calls } => {

@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use conclave_exact::Range;
+
 use super::keys::{Key, keys};
-use super::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, Method, Operator, Shape, Size, Tactic};
+use super::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Shape, Size, SortKey, Tactic, Window};
 use crate::Type;
 
 /// A table that the plan computes. It is cheap to clone, and equal only to its own clones.
@@ -18,6 +20,8 @@ struct Node {
     inputs: Vec<Rel>,
     free: BTreeSet<Id>,
     fields: Vec<Field>,
+    /// The places in `fields`, in the order of their ids.
+    by_id: Vec<u32>,
     keys: Vec<Key>,
     depth: usize,
 }
@@ -42,6 +46,9 @@ fn fields(operator: &Operator, inputs: &[Rel]) -> Vec<Field> {
     let field = |id: Id, shape: &Shape| Field { id, shape: shape.clone() };
     match operator {
         Operator::Unit => Vec::new(),
+        Operator::Series { column, rows } => {
+            vec![field(*column, &Shape::number(Type::BigInt, Range::new(0, rows.saturating_sub(1)), false))]
+        }
         Operator::Scan { table, columns } => {
             columns.iter().map(|&(at, id)| field(id, &Shape::declared(&table.columns[at]))).collect()
         }
@@ -91,7 +98,9 @@ impl Rel {
         fields.retain(|field| keep(field.id));
         let depth = 1 + inputs.iter().map(Self::depth).max().unwrap_or(0);
         let free = free_columns(&operator, &inputs);
-        Self(Arc::new(Node { operator, tactic: Tactic::default(), inputs, free, fields, keys, depth }))
+        let mut by_id = Vec::from_iter(0..fields.len() as u32);
+        by_id.sort_by_key(|place| fields[*place as usize].id);
+        Self(Arc::new(Node { operator, tactic: Tactic::default(), inputs, free, fields, by_id, keys, depth }))
     }
 
     /// The same operator, with the columns that nothing reads.
@@ -130,8 +139,14 @@ impl Rel {
         &self.0.free
     }
 
+    fn find(&self, id: Id) -> Option<&Field> {
+        let field = |place: &u32| &self.0.fields[*place as usize];
+        let by_id = &self.0.by_id;
+        by_id.get(by_id.partition_point(|place| field(place).id < id)).map(field).filter(|field| field.id == id)
+    }
+
     pub fn has(&self, id: Id) -> bool {
-        self.fields().iter().any(|field| field.id == id)
+        self.find(id).is_some()
     }
 
     /// Whether it has every column that the expression reads.
@@ -141,7 +156,7 @@ impl Rel {
 
     /// One of its columns.
     pub fn field(&self, id: Id) -> &Field {
-        self.fields().iter().find(|field| field.id == id).expect("an operator reads only its inputs' columns")
+        self.find(id).expect("an operator reads only its inputs' columns")
     }
 
     pub fn shape(&self, id: Id) -> &Shape {
@@ -159,6 +174,44 @@ impl Rel {
             Operator::Filter(_) | Operator::Map(_) => self.input().past_filters_and_maps(),
             _ => self,
         }
+    }
+
+    /// The same for one that does more than extend them.
+    pub(crate) fn past_maps(&self) -> &Self {
+        if let Operator::Map(_) = self.operator() { self.input().past_maps() } else { self }
+    }
+
+    /// An expression in terms of [`Self::past_maps`], unless that makes it too large.
+    pub(crate) fn spell_out(&self, expr: Expr) -> Option<Expr> {
+        const MAX_SIZE: usize = 10_000;
+        let Operator::Map(definitions) = self.operator() else { return Some(expr) };
+        self.input().spell_out(Some(expr.substitute(definitions)).filter(|expr| expr.size() <= MAX_SIZE)?)
+    }
+
+    /// The keys of a sort of this table, in those terms.
+    pub(crate) fn spell_out_order(&self, order: &[SortKey]) -> Option<Vec<SortKey<Expr>>> {
+        order.iter().map(|key| Some(key.on(self.spell_out(self.field(key.column).expr())?))).collect()
+    }
+
+    /// The chain of operators from here down to `old`, on `new` in its place. It leaves out the definitions that read a
+    /// column which `new` lacks.
+    pub(crate) fn rebased(&self, old: &Self, new: &Self) -> Self {
+        if self == old {
+            return new.clone();
+        }
+        let input = self.input().rebased(old, new);
+        match self.operator() {
+            Operator::Map(all) => input.map(all.iter().filter(|(_, expr)| input.covers(expr)).cloned().collect()),
+            _ => self.with_inputs(vec![input]),
+        }
+    }
+
+    /// Numbers the rows of each partition from 1.
+    pub(crate) fn number_rows(&mut self, ids: &mut Ids, partition: Vec<Id>, order: Vec<SortKey>) -> Expr {
+        let result = Field { id: ids.fresh("row_number"), shape: Window::place_shape() };
+        let calls = vec![Call { function: Window::ROW_NUMBER, argument: None, result: result.clone() }];
+        *self = self.then(Operator::Window { partition, order, calls });
+        result.expr()
     }
 
     /// The grouping or the limit that several owners have each put their own rows through, if these are its results.
@@ -235,8 +288,7 @@ impl Rel {
 
     /// A join whose keys are still part of its condition.
     pub(crate) fn join(&self, kind: JoinKind, right: &Self, condition: Expr) -> Self {
-        let join = Join { kind, keys: Vec::new(), condition, method: Method::Product };
-        Self::new(Operator::Join(join), vec![self.clone(), right.clone()])
+        Join::new(kind, Vec::new(), condition).of(self, right)
     }
 
     pub(crate) fn aggregate(&self, mut keys: Vec<Id>, calls: Vec<Call<Fold>>) -> Self {
@@ -248,5 +300,21 @@ impl Rel {
     /// A use of this table in which each column has the id that `rename` gives it.
     pub(crate) fn reuse(&self, mut rename: impl FnMut(Id) -> Id) -> Self {
         self.then(Operator::Reuse(self.fields().iter().map(|field| (field.id, rename(field.id))).collect()))
+    }
+
+    /// Whether it is a join on time.
+    pub fn is_nearest_join(&self) -> bool {
+        matches!(self.operator(), Operator::Join(Join { nearest: Some(_), .. }))
+    }
+
+    /// The same rows with these columns too, NULL in every row.
+    pub(crate) fn with_nulls<'a>(&self, fields: impl IntoIterator<Item = &'a Field>) -> Self {
+        let null = |field: &Field| (field.id, Expr::raw(Op::Null, Vec::new(), field.shape.or_null()));
+        self.map(fields.into_iter().map(null).collect())
+    }
+
+    /// `UNION ALL` of tables that all have these columns, under the same ids.
+    pub(crate) fn stack(parts: Vec<Self>, columns: impl IntoIterator<Item = Id>) -> Self {
+        Self::new(Operator::Union(columns.into_iter().map(|id| (id, vec![id; parts.len()])).collect()), parts)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use super::{Id, JoinKind, Operator, Rel};
+use super::{Id, Join, JoinKind, Method, Operator, Rel};
 
 /// The most rows in any table, which fixes the range of counts and sums.
 pub const MAX_ROWS: u64 = 1 << 32;
@@ -12,6 +12,11 @@ pub const MAX_PAIRS: u64 = 1 << 24;
 /// The most rows that a table can have. `known` gives the counts to start from, those of all scans or all shares.
 pub fn most_rows(rel: &Rel, known: &dyn Fn(&Rel) -> Option<u64>) -> u64 {
     Bounds { known, rows: HashMap::new() }.rows(rel)
+}
+
+/// The most pairs of rows with equal keys in a join of these two tables.
+pub fn most_pairs(join: &Join, sides: [&Rel; 2], known: &dyn Fn(&Rel) -> Option<u64>) -> u64 {
+    Bounds { known, rows: HashMap::new() }.pairs(join, sides)
 }
 
 /// The most different values that these columns can have together.
@@ -31,6 +36,7 @@ impl Bounds<'_> {
         }
         let rows = match rel.operator() {
             Operator::Unit => 1,
+            Operator::Series { rows, .. } => *rows,
             Operator::Scan { .. } => MAX_ROWS,
             Operator::Share(owners) => self.rows(rel.input()).saturating_mul(owners.len() as u64),
             Operator::Reuse(_)
@@ -47,10 +53,8 @@ impl Bounds<'_> {
             }
             Operator::Join(join) => {
                 let (left, right) = (self.rows(&rel.inputs()[0]), self.rows(&rel.inputs()[1]));
-                let (left_unique, right_unique) = join.unique_sides(&rel.inputs()[0], &rel.inputs()[1]);
-                let pairs = [(true, left.saturating_mul(right)), (right_unique, left), (left_unique, right)];
-                let pairs =
-                    pairs.into_iter().filter_map(|(holds, rows)| holds.then_some(rows)).fold(u64::MAX, u64::min);
+                let (_, right_unique) = join.unique_sides(&rel.inputs()[0], &rel.inputs()[1]);
+                let pairs = self.pairs(join, [&rel.inputs()[0], &rel.inputs()[1]]);
                 let with_left = if right_unique { left } else { pairs.saturating_add(left) };
                 match join.kind {
                     JoinKind::Inner => pairs,
@@ -62,6 +66,22 @@ impl Bounds<'_> {
         };
         self.rows.insert(rel.clone(), rows);
         rows
+    }
+
+    fn pairs(&mut self, join: &Join, [left, right]: [&Rel; 2]) -> u64 {
+        let (left_repeats, right_repeats) = join.repeats(left, right);
+        let (left, right) = (self.rows(left), self.rows(right));
+        let (product, is_keyless) = (left.saturating_mul(right), join.keys.is_empty());
+        let bounds = [
+            right_repeats.map(|partners| left.saturating_mul(partners)),
+            left_repeats.map(|partners| right.saturating_mul(partners)),
+            match join.method {
+                // With no keys every pair counts, so `maxPairs` holds only where all pairs could not be tried.
+                Method::Padded(most) if !is_keyless || product > MAX_PAIRS => most,
+                _ => None,
+            },
+        ];
+        bounds.into_iter().flatten().fold(product, u64::min)
     }
 
     /// The least of the row count, the product of the columns' domains, and the same in the table they come from.

@@ -93,6 +93,18 @@ impl Rel {
         self.copy_tree(&mut |id| *renamed.entry(id).or_insert_with(|| ids.like(id)))
     }
 
+    /// One of several uses of this table under its own ids, which must not meet in a row. It is computed once, unless
+    /// it depends on an enclosing query's row.
+    pub(crate) fn again(&self) -> Self {
+        if self.free_columns().is_empty() { self.reuse(|id| id) } else { self.copy_tree(&mut |id| id) }
+    }
+
+    /// One of several uses of these columns under new ids, and what gives an old id's new one.
+    pub(crate) fn again_as_new(&self, ids: &mut Ids, columns: BTreeSet<Id>) -> (Self, BTreeMap<Id, Id>) {
+        let renamed = BTreeMap::from_iter(columns.into_iter().filter(|id| self.has(*id)).map(|id| (id, ids.like(id))));
+        (self.then(Operator::Reuse(renamed.iter().map(|(old, new)| (*old, *new)).collect())), renamed)
+    }
+
     fn copy_tree(&self, rename: &mut impl FnMut(Id) -> Id) -> Self {
         let inputs = match self.operator() {
             Operator::Reuse(_) => self.inputs().to_vec(),

@@ -96,6 +96,8 @@ impl Delay<'_, '_> {
         let (input, delayed) = self.expose(rel.input())?;
         match rel.operator() {
             Operator::Aggregate { keys, calls } => self.aggregate(input, delayed, keys, calls),
+            // A filter on its right side decides which row is the nearest.
+            _ if rel.is_nearest_join() => None,
             Operator::Join(join) if join.kind != JoinKind::Full && !join.condition.can_fail() => {
                 self.join(rel, join, input, delayed)
             }
@@ -137,8 +139,7 @@ impl Delay<'_, '_> {
         join.condition = Expr::test(Op::And, right_delayed.into_iter().chain([join.condition]));
         // A side that only a filter made unique would now have duplicates, and other operators may rely on it.
         let (before, after) = (join.unique_sides(&rel.inputs()[0], &rel.inputs()[1]), join.unique_sides(&left, &right));
-        let may_expand =
-            self.eyes.viewer == Viewer::Everyone || rel.owners().is_subset(&self.context.spec.reveal_sizes);
+        let may_expand = self.eyes.viewer == Viewer::Everyone || self.context.spec.reveals_pairs_of(rel);
         let is_bounded = after.0 || after.1 || only_asks || may_expand;
         let exposed = Rel::new(Operator::Join(join), vec![left, right]);
         (is_bounded && (after.0 || !before.0) && (after.1 || !before.1) && self.eyes.may_view(&exposed))

@@ -68,9 +68,9 @@ impl Need {
     }
 }
 
-/// Whether an operator sorts in secret, or could in place of its match.
+/// Whether an operator sorts by its keys alone in secret, or could in place of its match.
 fn can_sort(rel: &Rel) -> bool {
-    matches!(rel.tactic().sorting, Sorting::Secret | Sorting::Matched)
+    matches!(rel.tactic().sorting, Sorting::Secret | Sorting::Matched) && !rel.is_nearest_join()
 }
 
 /// The same table, made to come in that order without a sort of its own.

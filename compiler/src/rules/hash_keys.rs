@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use conclave_exact::Range;
 
 use super::Context;
-use crate::plan::{Expr, Fold, Function, Id, Op, Operator, Program, Rel, Shape};
+use crate::plan::{Expr, Fold, Function, Id, Nearest, Op, Operator, Program, Rel, Shape};
 use crate::{Change, Type};
 
 /// Any whole number of 76 digits.
@@ -72,6 +72,7 @@ impl Uses {
             }
             Operator::Join(join) => {
                 join.keys.iter().for_each(|key| self.meet(key.left, key.right));
+                self.kept.extend(join.nearest.iter().flat_map(Nearest::columns).flatten());
                 self.in_expression(&join.condition);
             }
             // Groups and partitions go by equality, and a count asks only whether there is a value.
@@ -85,7 +86,11 @@ impl Uses {
                 self.kept.extend(calls.iter().flat_map(|call| call.argument.into_iter().chain([call.result.id])));
             }
             Operator::Sort { order, .. } => self.kept.extend(order.iter().map(|key| key.column)),
-            Operator::Unit | Operator::Scan { .. } | Operator::Slice { .. } | Operator::Open => {
+            Operator::Unit
+            | Operator::Series { .. }
+            | Operator::Scan { .. }
+            | Operator::Slice { .. }
+            | Operator::Open => {
                 self.kept.extend(rel.fields().iter().map(|field| field.id));
             }
         }

@@ -8,7 +8,7 @@ use crate::plan::{Method, Operator, Program};
 pub(super) fn apply(program: &Program, context: &mut Context) -> Program {
     let mut eyes = context.eyes().split_off(1);
     program.rewrite_secure(|rel| match rel.operator() {
-        Operator::Join(join) if join.method != Method::Product => viewed(rel, &mut eyes),
+        Operator::Join(join) if !matches!(join.method, Method::Product | Method::Padded(_)) => viewed(rel, &mut eyes),
         _ => None,
     })
 }

@@ -51,9 +51,9 @@ impl Computers {
     }
 }
 
-/// Whether no earlier rule has given it a viewer.
+/// Whether it sorts only to find equal keys, and no earlier rule has given it a viewer.
 fn sorts_for_itself(rel: &Rel) -> bool {
-    *rel.tactic() == Tactic::default() && rel.operator().has_sort_keys()
+    *rel.tactic() == Tactic::default() && rel.operator().has_sort_keys() && !rel.is_nearest_join()
 }
 
 pub(super) fn aggregates(program: &Program, context: &mut Context) -> Program {

@@ -8,7 +8,7 @@ use crate::plan::{Join, Method, Operator, Program, Rel, Viewer};
 pub(super) fn apply(program: &Program, _: &mut Context) -> Program {
     let mut eyes = [Eyes::new(Viewer::Everyone)];
     program.rewrite_secure(|rel| match rel.operator() {
-        Operator::Join(join) if join.method == Method::Product => viewed(
+        Operator::Join(join) if matches!(join.method, Method::Product | Method::Padded(_)) => viewed(
             &Rel::new(Operator::Join(Join { method: Method::Expand, ..join.clone() }), rel.inputs().to_vec()),
             &mut eyes,
         ),

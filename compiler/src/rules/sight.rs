@@ -49,7 +49,8 @@ impl Eyes {
     /// Whether the viewer may be shown what an operator sorts or matches by.
     pub fn may_view(&mut self, rel: &Rel) -> bool {
         let keys = rel.operator().sorts_by();
-        rel.operator().has_sort_keys() && rel.inputs().iter().zip(keys).all(|(input, keys)| self.on(input).shows(keys))
+        let has_a_hybrid_form = rel.operator().has_sort_keys() && !rel.is_nearest_join();
+        has_a_hybrid_form && rel.inputs().iter().zip(keys).all(|(input, keys)| self.on(input).shows(keys))
     }
 
     fn derive(&self, rel: &Rel, inputs: &[Sight]) -> Sight {
@@ -65,6 +66,7 @@ impl Eyes {
                 };
                 columns.iter().filter(|(at, _)| trusted(&table.columns[*at])).map(|(_, id)| *id).collect()
             }
+            Operator::Series { column, .. } => vec![*column],
             Operator::Reuse(columns) => {
                 let old = std::mem::take(&mut sight.columns);
                 columns.iter().filter(|(from, _)| old.contains(from)).map(|(_, id)| *id).collect()

@@ -6,7 +6,10 @@ use std::collections::BTreeSet;
 use sqlparser::ast::NamedWindowDefinition;
 
 use super::decorrelate;
+use super::grouping_sets::Sets;
+use super::range_frame::RangeFrame;
 use super::scope::Bound;
+use crate::band::{Band, Bounds};
 use crate::error::{Result, Spot};
 use crate::plan::{Call, Expr, Field, Fold, Id, Ids, JoinKind, MAX_ROWS, Op, Operator, Rel, Shape, SortKey, Window};
 use crate::{CompileError, Type};
@@ -23,9 +26,11 @@ pub(super) struct Block {
     /// What comes after the grouping, if there is one.
     pub steps: Vec<Step>,
     pub grouping: Option<Grouping>,
+    /// With these, `grouping` has no keys of its own, and is made once for each set.
+    pub sets: Option<Sets>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Grouping {
     pub before: Vec<Step>,
     pub keys: Vec<Expr>,
@@ -35,6 +40,7 @@ pub(super) struct Grouping {
 }
 
 /// A call whose argument is not yet a column.
+#[derive(Clone)]
 pub(super) struct Pending<F> {
     pub function: F,
     pub argument: Option<Expr>,
@@ -48,11 +54,19 @@ pub(super) struct Over {
     pub order: Vec<SortKey<Expr>>,
 }
 
+#[derive(Clone)]
 pub(super) enum Step {
     Filter(Expr),
     Scalar { subquery: Rel, value: Id, result: Id },
     Exists { subquery: Rel, condition: Expr, result: Id },
     Window(Over, Vec<Pending<Window>>),
+    Range(RangeFrame, Vec<Pending<Fold>>),
+}
+
+impl Over {
+    pub fn reversed(&self) -> Self {
+        Self { partition: self.partition.clone(), order: self.order.iter().map(SortKey::reversed).collect() }
+    }
 }
 
 impl Block {
@@ -66,6 +80,7 @@ impl Block {
             windows: Vec::new(),
             steps: Vec::new(),
             grouping: None,
+            sets: None,
         }
     }
 
@@ -93,7 +108,7 @@ impl Block {
         let value = argument.map_or(Shape::of(Type::Boolean), |value| value.shape().clone());
         let (name, shape) = match function {
             Window::Rank | Window::DenseRank | Window::Fold(Fold::Count, _) if argument.is_none() => {
-                ("row_count", place_shape())
+                ("row_count", Window::place_shape())
             }
             Window::Fold(fold, _) => ("running", fold.shape(&value, MAX_ROWS, true)),
             Window::Shift(_) => ("shifted", value.or_null()),
@@ -108,26 +123,15 @@ impl Block {
     pub fn finish(self, ids: &mut Ids, exprs: &[Expr]) -> Result<(Rel, Vec<Id>)> {
         let mut builder =
             Builder { ids, rel: self.source.rel, mentions: self.mentions, risky: Vec::new(), grouped: None };
-        if let Some(grouping) = self.grouping {
-            builder.group(grouping)?;
+        match (self.grouping, self.sets) {
+            (Some(grouping), Some(sets)) => builder.group_by_sets(grouping, &sets)?,
+            (Some(grouping), None) => builder.group(grouping)?,
+            (None, _) => {}
         }
         builder.steps(self.steps)?;
         let columns = exprs.iter().map(|expr| builder.hold(expr)).collect::<Result<_>>()?;
         Ok((builder.rel, columns))
     }
-}
-
-/// A row's number or rank, or a count that includes the row.
-fn place_shape() -> Shape {
-    Shape::number(Type::BigInt, conclave_exact::Range::new(1, MAX_ROWS), false)
-}
-
-/// Numbers the rows of each partition from 1.
-pub(super) fn number_rows(rel: &mut Rel, ids: &mut Ids, partition: Vec<Id>, order: Vec<SortKey>) -> Expr {
-    let result = Field { id: ids.fresh("row_number"), shape: place_shape() };
-    let calls = vec![Call { function: Window::ROW_NUMBER, argument: None, result: result.clone() }];
-    *rel = rel.then(Operator::Window { partition, order, calls });
-    result.expr()
 }
 
 struct Builder<'a> {
@@ -198,8 +202,57 @@ impl Builder<'_> {
                     let calls = self.calls(calls)?;
                     self.rel.then(Operator::Window { partition, order, calls })
                 }
+                Step::Range(frame, calls) => self.fold_range(frame, calls)?,
             };
         }
+        Ok(())
+    }
+
+    fn fold_range(&mut self, frame: RangeFrame, calls: Vec<Pending<Fold>>) -> Result<Rel> {
+        let mut hold = |expr: &Expr| self.hold(expr).map(|id| self.rel.field(id).clone());
+        let partition = frame.partition.iter().map(&mut hold).collect::<Result<Vec<_>>>()?;
+        let time = hold(&frame.time)?;
+        let [lower, upper] =
+            [frame.bounds.lower, frame.bounds.upper].map(|end| end.as_ref().map(&mut hold).transpose());
+        let [lower, upper] = [lower?, upper?].map(|end| end.as_ref().map(Field::expr));
+        let calls = self.calls(calls)?;
+        if !self.rel.free_columns().is_empty() {
+            let construct = "a RANGE frame with a distance in a subquery that reads the outer row";
+            return Err(CompileError::unsupported(construct, "compute the window in a WITH query"));
+        }
+        let band = Band::of_frames(&self.rel, &partition, time, Bounds { lower, upper, width: frame.bounds.width });
+        band.folds(self.ids, &calls).ok_or_else(|| {
+            CompileError::unsupported(
+                "min or max over a RANGE frame of months, or over an empty one",
+                "give it in days",
+            )
+        })
+    }
+
+    /// Stacks the groups of each set. They are merged from the finest groups, unless a value counts once or by its place.
+    fn group_by_sets(&mut self, grouping: Grouping, sets: &Sets) -> Result<()> {
+        let (rows, results) = (self.rel.clone(), Vec::from_iter(grouping.calls.iter().map(|call| call.result.clone())));
+        let has_windows = grouping.before.iter().any(|step| matches!(step, Step::Window(..)));
+        let groups = if grouping.distinct.is_empty() && !has_windows {
+            let has_pairs = crate::lower::multiplies(&rows, self.ids);
+            self.group(Grouping { keys: sets.values(&sets.all()), ..grouping })?;
+            sets.each().map(|set| sets.merged(self.ids, &self.rel, set, has_pairs)).collect()
+        } else {
+            let mut groups = Vec::new();
+            for set in sets.each() {
+                let mut grouping = Grouping { keys: sets.values(set), ..grouping.clone() };
+                for step in &mut grouping.before {
+                    if let Step::Window(over, _) = step {
+                        over.partition.splice(0..0, grouping.keys.clone());
+                    }
+                }
+                (self.rel, self.grouped) = (rows.again(), None);
+                self.group(grouping)?;
+                groups.push(self.rel.clone());
+            }
+            groups
+        };
+        (self.rel, self.grouped) = (sets.stack(self.ids, groups, &results), Some((rows, Vec::new())));
         Ok(())
     }
 
@@ -218,9 +271,7 @@ impl Builder<'_> {
                 self.rel = self.rel.aggregate(with_value, Vec::new());
                 value.expr()
             } else {
-                number_rows(&mut self.rel, self.ids, with_value, Vec::new())
-                    .equals(&Expr::integer(1))
-                    .then(&value.expr())
+                self.rel.number_rows(self.ids, with_value, Vec::new()).equals(&Expr::integer(1)).then(&value.expr())
             };
             self.rel = self.rel.map(vec![(once.id, definition)]);
         }

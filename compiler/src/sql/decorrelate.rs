@@ -2,18 +2,22 @@
 //!
 //! Most only compare their own columns with the outer row's. Those conditions are lifted out, to become the join's.
 //! Any other is computed once for each distinct value of the outer columns (Neumann and Kemper, "Unnesting arbitrary
-//! queries", 2015).
+//! queries", 2015). One that takes the nearest row in time, or totals over a band of it, is a join on time.
 
 use std::collections::BTreeSet;
 
-use super::block::number_rows;
 use super::from::use_again;
 use super::scope::{Bound, Named};
-use crate::plan::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Rel};
+use crate::Change;
+use crate::band::Band;
+use crate::plan::{Call, Dialect, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Rel};
 
 /// Joins a table that may read the columns of `outer`.
 pub(super) fn join(ids: &mut Ids, mut outer: Rel, kind: JoinKind, inner: &Rel, condition: Expr) -> Rel {
     let mut unnest = Unnest::new(ids, &outer, inner);
+    if let Some(joined) = unnest.join_on_time(&outer, kind, inner, &condition) {
+        return joined;
+    }
     let (inner, mut conditions) = unnest.lift(inner).unwrap_or_else(|| unnest.for_each_value(&mut outer, inner));
     conditions.push(condition);
     outer.join(kind, &inner, Expr::test(Op::And, conditions))
@@ -39,6 +43,9 @@ fn attach_one_row(ids: &mut Ids, outer: &Rel, subquery: &Rel) -> Option<Rel> {
     if unnest.reads_outer(subquery)
         && let Some(joined) = unnest.attach_totals(outer, subquery)
     {
+        return Some(joined);
+    }
+    if let Some(joined) = unnest.attach_on_time(outer, subquery) {
         return Some(joined);
     }
     let by_key = unnest.lift(subquery).is_some_and(|(inner, conditions)| {
@@ -134,7 +141,7 @@ impl<'a> Unnest<'a> {
                 input.then(Operator::Window { partition: [by, &partition].concat(), order, calls })
             }
             Operator::Sort { order, offset, limit } => {
-                let number = number_rows(&mut input, self.ids, by.to_vec(), order);
+                let number = input.number_rows(self.ids, by.to_vec(), order);
                 let within = limit.map(|limit| Expr::integer(offset.saturating_add(limit)).less(&number).not());
                 let first =
                     if (offset, limit) == (0, Some(1)) { Some(number.equals(&Expr::integer(1))) } else { within };
@@ -155,6 +162,53 @@ impl<'a> Unnest<'a> {
             }
             _ => None,
         }
+    }
+
+    /// Joins a subquery that takes the first of the outer row's partners in a band of time, or totals over them.
+    fn join_on_time(&mut self, outer: &Rel, kind: JoinKind, subquery: &Rel, condition: &Expr) -> Option<Rel> {
+        // No enclosing query may have to be decorrelated from the result.
+        let reads_just_it = outer.free_columns().is_empty()
+            && subquery.free_columns().len() == self.outer.len()
+            && condition.columns().iter().all(|id| outer.has(*id) || subquery.has(*id));
+        if !Dialect::has(Change::FewerPairs) || !reads_just_it || self.outer.is_empty() || condition.can_fail() {
+            return None;
+        }
+        let top = subquery.past_maps();
+        let is_first = top == subquery && matches!(top.operator(), Operator::Sort { offset: 0, limit: Some(1), .. });
+        let is_total = matches!(top.operator(), Operator::Aggregate { keys, .. } if keys.is_empty())
+            && (kind == JoinKind::Inner || kind == JoinKind::Left && condition.is(true));
+        let (rows, lifted) = (is_first || is_total).then(|| self.lift(top.input()))??;
+        let join = Join::new(kind, Vec::new(), Expr::test(Op::And, lifted));
+        let band = Band::of(self.ids, &join, outer, &rows)?;
+        match top.operator() {
+            Operator::Sort { order, .. } => {
+                band.first_partners(self.ids, kind, &rows.spell_out_order(order)?, condition.clone())
+            }
+            Operator::Aggregate { calls, .. } => {
+                Some(subquery.rebased(top, &band.folds(self.ids, calls)?).filter(condition.clone()))
+            }
+            _ => None,
+        }
+    }
+
+    /// The same for a scalar subquery. It joins the one table of `outer` that it reads, so that a condition such as
+    /// `b.t = (SELECT max(t) … a.t)` can be a key of the join of `a` with `b`.
+    fn attach_on_time(&mut self, outer: &Rel, subquery: &Rel) -> Option<Rel> {
+        let passes_rows_on = match outer.operator() {
+            Operator::Join(join) => join.kind == JoinKind::Inner && join.nearest.is_none(),
+            operator => matches!(operator, Operator::Filter(_)),
+        };
+        // What can fail must not see the rows that the join drops.
+        let can_fail = std::iter::successors(Some(subquery), |rel| rel.inputs().first())
+            .map_while(|rel| matches!(rel.operator(), Operator::Map(_)).then(|| rel.operator().can_fail()))
+            .any(|can_fail| can_fail);
+        let has_them = |input: &Rel| self.outer.iter().all(|field| input.has(field.id));
+        let Some(at) = outer.inputs().iter().position(has_them).filter(|_| passes_rows_on && !can_fail) else {
+            return self.join_on_time(outer, JoinKind::Left, subquery, &Expr::boolean(true));
+        };
+        let mut inputs = outer.inputs().to_vec();
+        inputs[at] = self.attach_on_time(&inputs[at], subquery)?;
+        Some(outer.with_inputs(inputs))
     }
 
     /// Aggregates by `by`, and gives each row of `left` its group's results, or those of no rows.

@@ -8,12 +8,12 @@ use super::block::{Block, Step};
 use super::coerce::{comparable, unify};
 use super::parse::{refuse_any, unsupported};
 use super::query::unit;
-use super::scope::{Bound, Named, means, simple};
+use super::scope::{Bound, Named, means, name_of, simple};
 use super::select::chain;
-use super::{Binder, decorrelate};
+use super::{Binder, decorrelate, series};
 use crate::error::{Result, refuse, suggestion};
-use crate::plan::{Expr, Id, Ids, JoinKind, Op, Operator, Rel, SortKey};
-use crate::{CompileError, Type};
+use crate::plan::{Dialect, Expr, Id, Ids, JoinKind, Op, Operator, Rel, SortKey};
+use crate::{Change, CompileError, Type};
 
 /// The most tables in one `FROM`.
 const MAX_JOINED: usize = 64;
@@ -30,7 +30,13 @@ enum Kind {
 /// Another use of a table, under new ids. It is computed once, unless it depends on an enclosing query's row.
 pub(super) fn use_again(ids: &mut Ids, bound: &Bound) -> Bound {
     let mut renamed: BTreeMap<Id, Id> = BTreeMap::new();
-    let rel = if bound.rel.free_columns().is_empty() {
+    let rel = if bound.rel.free_columns().is_empty() && Dialect::has(Change::FewerPairs) {
+        // With the columns that have no name too, a chain of named queries that each use the last twice would double.
+        let named = bound.columns.iter().map(|column| column.id).chain(bound.order.iter().map(|key| key.column));
+        let rel;
+        (rel, renamed) = bound.rel.again_as_new(ids, named.collect());
+        rel
+    } else if bound.rel.free_columns().is_empty() {
         bound.rel.reuse(|id| *renamed.entry(id).or_insert_with(|| ids.like(id)))
     } else {
         bound.rel.copy(ids, &mut renamed)
@@ -90,6 +96,14 @@ impl Binder<'_> {
                 let name = simple(name).map_err(|error| error.at(|| self.spot(name.span())))?;
                 self.named_table(name).map_err(|error| error.at(|| self.spot(name.span)))?.aliased(alias.as_ref())
             }
+            TableFactor::Table { name, alias, args: Some(args), with_ordinality: false, .. }
+                if simple(name).is_ok_and(|name| means(name, series::NAME)) =>
+            {
+                let column = alias.as_ref().map_or(series::NAME.into(), |alias| name_of(&alias.name));
+                self.series(&args.args, column)
+                    .map_err(|error| error.at(|| self.spot(name.span())))?
+                    .aliased(alias.as_ref())
+            }
             TableFactor::Derived { subquery, alias, sample: None, .. } => self.query(subquery)?.aliased(alias.as_ref()),
             TableFactor::NestedJoin { table_with_joins, alias } => {
                 self.joined(table_with_joins)?.aliased(alias.as_ref())
@@ -99,8 +113,7 @@ impl Binder<'_> {
     }
 
     fn named_table(&mut self, name: &Ident) -> Result<Bound> {
-        if let Some((_, bound)) = self.named.iter().rev().find(|(named, _)| means(name, &super::scope::name_of(named)))
-        {
+        if let Some((_, bound)) = self.named.iter().rev().find(|(named, _)| means(name, &name_of(named))) {
             return Ok(use_again(self.ids, bound));
         }
         let Some(table) = self.spec.tables.iter().find(|table| means(name, &table.name)) else {

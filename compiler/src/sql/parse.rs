@@ -41,6 +41,7 @@ pub(super) fn parse(sql: &str) -> Result<Box<ast::Query>> {
     let dialect: &dyn Dialect = if pipes { &GenericDialect } else { &PostgreSqlDialect {} };
     let tokens = Tokenizer::new(dialect, sql).tokenize_with_location().map_err(|error| syntax_error(error.into()))?;
     let read = |tokens| {
+        let tokens = null_treatment_last(tokens);
         Parser::new(dialect).with_recursion_limit(2 * MAX_NESTING).with_tokens_with_locations(tokens).parse_statements()
     };
     let mut statements = read(tokens.clone())
@@ -61,6 +62,19 @@ fn has_interval_precision(tokens: &[Token]) -> bool {
         matches!(run, [Token::Word(word), Token::LParen, _, Token::RParen, Token::SingleQuotedString(_)]
             if word.keyword == Keyword::INTERVAL)
     })
+}
+
+/// Writes `f(x IGNORE NULLS)` as `f(x) IGNORE NULLS`, which is the only form that the parser takes in this dialect.
+fn null_treatment_last(mut tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    let places = Vec::from_iter((0..tokens.len()).filter(|at| !matches!(tokens[*at].token, Token::Whitespace(_))));
+    for run in places.windows(3) {
+        if let [Token::Word(treatment), Token::Word(nulls), Token::RParen] = [0, 1, 2].map(|at| &tokens[run[at]].token)
+            && matches!((treatment.keyword, nulls.keyword), (Keyword::IGNORE | Keyword::RESPECT, Keyword::NULLS))
+        {
+            tokens[run[0]..=run[2]].rotate_right(1);
+        }
+    }
+    tokens
 }
 
 /// Writes `((query) UNION …)` as `(SELECT * FROM (query) UNION …)`. In an expression the parser takes only the latter.

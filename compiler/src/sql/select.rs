@@ -5,8 +5,9 @@ use sqlparser::ast::{
 };
 
 use super::Binder;
-use super::block::{Block, Grouping, Step, number_rows};
+use super::block::{Block, Grouping, Step};
 use super::coerce::condition;
+use super::grouping_sets::has_sets;
 use super::parse::{refuse_any, unsupported};
 use super::query::direction;
 use super::scope::{Bound, Named, means, name_of, simple, unknown_column};
@@ -57,7 +58,7 @@ pub(super) fn chain<'q>(expr: &'q ast::Expr, operator: &BinaryOperator) -> Vec<&
 }
 
 /// An expression without the brackets around it.
-fn bare(mut expr: &ast::Expr) -> &ast::Expr {
+pub(super) fn bare(mut expr: &ast::Expr) -> &ast::Expr {
     while let ast::Expr::Nested(inner) = expr {
         expr = inner;
     }
@@ -104,20 +105,24 @@ impl Binder<'_> {
         let mut block = Block::new(source, "GROUP BY");
         block.windows = select.named_window.clone();
         match &select.group_by {
+            GroupByExpr::Expressions(keys, modifiers) if modifiers.is_empty() && has_sets(keys) => {
+                self.group_by_sets(&mut block, keys, &mut items)?;
+                block.windows = block.with_keys(&select.named_window).into_owned();
+            }
             GroupByExpr::Expressions(keys, modifiers) if modifiers.is_empty() => {
                 self.group_by(&mut block, keys, &mut items)?
             }
             other => return Err(unsupported(other)),
         }
         (block.clause, block.allows_aggregates) = ("HAVING", true);
-        if let Some(having) = &select.having {
+        if let Some(having) = &*block.with_keys(&select.having) {
             block.grouping.get_or_insert_default();
             let condition = self.conjunction(&mut block, &chain(having, &BinaryOperator::And))?;
             block.steps.push(Step::Filter(condition));
         }
         block.allows_windows = true;
         let shown = self.bind_items(&mut block, items)?;
-        if let Some(qualify) = &select.qualify {
+        if let Some(qualify) = &*block.with_keys(&select.qualify) {
             let condition = self.conjunction(&mut block, &[qualify])?;
             block.steps.push(Step::Filter(condition));
         }
@@ -205,10 +210,14 @@ impl Binder<'_> {
     }
 
     pub(super) fn bind_items(&mut self, block: &mut Block, items: Vec<Item>) -> Result<Vec<(String, Expr)>> {
-        items.into_iter().map(|item| Ok((item.name, self.bind_value(block, &item.value)?))).collect()
+        let mut bind = |value: Value| match value {
+            Value::Written(expr) => self.expr(block, &block.with_keys(expr)),
+            Value::Bound(expr) => Ok(expr),
+        };
+        items.into_iter().map(|item| Ok((item.name, bind(item.value)?))).collect()
     }
 
-    fn bind_value(&mut self, block: &mut Block, value: &Value) -> Result<Expr> {
+    pub(super) fn bind_value(&mut self, block: &mut Block, value: &Value) -> Result<Expr> {
         match value {
             Value::Written(expr) => self.expr(block, expr),
             Value::Bound(expr) => Ok(expr.clone()),
@@ -226,21 +235,30 @@ impl Binder<'_> {
             .flat_map(|key| if let ast::Expr::Tuple(keys) = key { keys.as_slice() } else { std::slice::from_ref(key) })
             .map(bare)
         {
-            let listed = match key {
-                ast::Expr::Identifier(name) if !block.source.visible().any(|column| means(name, &column.name)) => {
-                    items.iter().position(|item| means(name, &item.name))
-                }
-                _ => ordinal(key, items.len())?.or_else(|| {
-                    items.iter().position(|item| matches!(item.value, Value::Written(expr) if bare(expr) == key))
-                }),
-            };
-            let value = listed.map_or(Value::Written(key), |at| items[at].value.clone());
+            let (listed, value) = Self::listed_key(block, key, items)?;
             let key = self.bind_value(block, &value)?;
             listed.into_iter().for_each(|at| items[at].value = Value::Bound(key.clone()));
             keys.push(key);
         }
         block.grouping = Some(Grouping { keys, before: std::mem::take(&mut block.steps), ..Grouping::default() });
         Ok(())
+    }
+
+    /// The item of the select list that a key of `GROUP BY` is, if it is one, and the key's value.
+    pub(super) fn listed_key<'q>(
+        block: &Block,
+        key: &'q ast::Expr,
+        items: &[Item<'q>],
+    ) -> Result<(Option<usize>, Value<'q>)> {
+        let listed = match key {
+            ast::Expr::Identifier(name) if !block.source.visible().any(|column| means(name, &column.name)) => {
+                items.iter().position(|item| means(name, &item.name))
+            }
+            _ => ordinal(key, items.len())?.or_else(|| {
+                items.iter().position(|item| matches!(item.value, Value::Written(expr) if bare(expr) == key))
+            }),
+        };
+        Ok((listed, listed.map_or(Value::Written(key), |at| items[at].value.clone())))
     }
 
     /// A position in the select list, one of its names, or an expression.
@@ -254,7 +272,8 @@ impl Binder<'_> {
                 None => {}
             }
         }
-        ordinal(expr, shown.len())?.map_or_else(|| self.expr(block, expr), |at| Ok(shown[at].1.clone()))
+        ordinal(expr, shown.len())?
+            .map_or_else(|| self.expr(block, &block.with_keys(expr)), |at| Ok(shown[at].1.clone()))
     }
 
     pub(super) fn sort_keys(
@@ -298,7 +317,7 @@ impl Binder<'_> {
             }
             Some(Distinct::Distinct) => rel = rel.aggregate(columns.to_vec(), Vec::new()),
             Some(Distinct::On(_)) => {
-                let number = number_rows(&mut rel, self.ids, rest[order.len()..].to_vec(), order.clone());
+                let number = rel.number_rows(self.ids, rest[order.len()..].to_vec(), order.clone());
                 rel = rel.filter(number.equals(&Expr::integer(1)));
             }
             _ => {}

@@ -3,7 +3,6 @@
 use sqlparser::ast::{SetExpr, SetOperator, SetQuantifier, Spanned};
 
 use super::Binder;
-use super::block::number_rows;
 use super::coerce::unify;
 use super::parse::unsupported;
 use super::scope::{Bound, Named};
@@ -100,7 +99,7 @@ impl Binder<'_> {
         }
         let mut both = self.union_all(sides.into())?;
         let mut keys = ids(&both);
-        let number = all.then(|| number_rows(&mut both.rel, self.ids, keys.clone(), Vec::new()));
+        let number = all.then(|| both.rel.number_rows(self.ids, keys.clone(), Vec::new()));
         let flag = both.rel.field(keys.remove(keys.len() - 1)).clone();
         keys.extend(number.and_then(|number| number.as_column()));
         let calls = [Fold::Min, Fold::Max].map(|fold| fold.call(self.ids, Some(&flag), true));

@@ -10,6 +10,7 @@ use super::coerce::unify;
 use super::functions::Written;
 use super::numbers::{self, known};
 use super::query::{direction, unit};
+use super::range_frame::has_a_range;
 use super::scope::means;
 use crate::error::{Result, refuse};
 use crate::plan::{Expr, Fold, Frame, Ids, Op, SortKey, Window};
@@ -47,7 +48,9 @@ impl Binder<'_> {
         if !block.allows_windows {
             refuse!("a window function cannot stand in {}; compute it in a subquery", block.clause);
         }
-        super::parse::refuse_any(&[(call.ignores_nulls, "IGNORE NULLS")])?;
+        if call.ignores_nulls && !["first_value", "last_value", "lag", "lead"].contains(&call.name.as_str()) {
+            refuse!("IGNORE NULLS is for first_value, last_value, lag and lead; take it out");
+        }
         if call.distinct {
             return Err(CompileError::unsupported(
                 "DISTINCT in a window function",
@@ -82,18 +85,40 @@ impl Binder<'_> {
             _ => refuse!("{} takes one argument", call.name),
         };
         (block.clause, block.allows_windows) = (clause, true);
-        let (over, (extent, backwards)) = (Over { partition, order }, self.extent(spec.window_frame.as_ref())?);
-        let mut framed = over.clone();
-        if backwards {
-            framed
-                .order
-                .iter_mut()
-                .for_each(|key| (key.descending, key.nulls_first) = (!key.descending, !key.nulls_first));
-        }
-        if !NAMES.contains(&call.name.as_str()) {
+        let (over, is_a_fold) = (Over { partition, order }, !NAMES.contains(&call.name.as_str()));
+        let range = spec.window_frame.as_ref().filter(|frame| has_a_range(frame));
+        let range = range.map(|frame| self.range_frame(&over, frame)).transpose()?;
+        let (extent, backwards) = match range {
+            Some(range) if is_a_fold => {
+                let fold = &mut |fold, value: Option<&Expr>| block.fold_range(self.ids, &range, fold, value);
+                return compose(&call.name, args.first().cloned(), fold);
+            }
+            // Only `first_value` and `last_value` heed a frame, and they refuse one that slides.
+            Some(_) => (Extent::Sliding(0, 0), false),
+            None => self.extent(spec.window_frame.as_ref())?,
+        };
+        let framed = if backwards { over.reversed() } else { over.clone() };
+        if is_a_fold {
             return compose(&call.name, args.first().cloned(), &mut |fold, value| {
                 fold_over(block, self.ids, &framed, extent, fold, value)
             });
+        }
+        if call.ignores_nulls {
+            let (over, extent, is_last) = match (call.name.as_str(), &args[..]) {
+                (name @ ("first_value" | "last_value"), [_]) => (framed, extent, (name == "last_value") != backwards),
+                ("lag" | "lead", [_, distance, ..]) if known(distance, "the distance", i32::MAX.into())? != 1 => {
+                    return Err(CompileError::unsupported(
+                        "IGNORE NULLS with a distance other than 1",
+                        "nest two calls",
+                    ));
+                }
+                ("lag", [_, rest @ ..]) if rest.len() <= 2 => (over, Extent::Behind(-1), true),
+                ("lead", [_, rest @ ..]) if rest.len() <= 2 => (over.reversed(), Extent::Behind(-1), true),
+                (name, _) => refuse!("{name} cannot take these arguments; see docs/sql.md"),
+            };
+            let found = present_value(block, self.ids, &over, extent, is_last, &args[0])?;
+            let choices = unify([found].into_iter().chain(args.get(2).cloned()).collect())?;
+            return Ok(Expr::new(Op::Coalesce, choices.clone(), choices[0].ty()));
         }
         let mut add =
             |over: &Over, function: Window, value: Option<&Expr>| block.window(self.ids, over, function, value);
@@ -154,7 +179,7 @@ impl Binder<'_> {
             if frame.units != WindowFrameUnits::Rows {
                 return Err(CompileError::unsupported(
                     format_args!("a {} frame with a distance", frame.units),
-                    "use ROWS, or a join",
+                    "use ROWS or RANGE",
                 ));
             }
             match known(&self.expr(&mut Block::new(unit(), "a frame"), count)?, "a frame's distance", i32::MAX.into())?
@@ -217,6 +242,44 @@ fn resolve(over: &WindowType, named: &[ast::NamedWindowDefinition]) -> Result<as
     Ok(spec)
 }
 
+/// The value `distance` rows on, and a window that has the rows in the same order, ties included.
+fn shifted_back(block: &mut Block, ids: &mut Ids, over: &Over, distance: i64, value: &Expr) -> (Over, Expr) {
+    let behind = block.window(ids, over, Window::Shift(distance), Some(value));
+    let column = block.window(ids, over, Window::ROW_NUMBER, None);
+    let order = vec![SortKey { column, descending: false, nulls_first: false }];
+    (Over { partition: over.partition.clone(), order }, behind)
+}
+
+/// The last or the first value in the frame that is not NULL.
+fn present_value(
+    block: &mut Block,
+    ids: &mut Ids,
+    over: &Over,
+    extent: Extent,
+    is_last: bool,
+    value: &Expr,
+) -> Result<Expr> {
+    let (over, frame, value) = match extent {
+        Extent::UpTo(frame) => (over.clone(), frame, value.clone()),
+        Extent::Behind(distance) => {
+            let (over, behind) = shifted_back(block, ids, over, distance, value);
+            (over, Frame::Rows, behind)
+        }
+        Extent::Sliding(..) => {
+            return Err(CompileError::unsupported("first_value or last_value over a sliding frame", "use lag or lead"));
+        }
+    };
+    if is_last {
+        return Ok(block.window(ids, &over, Window::LastPresent(frame), Some(&value)));
+    }
+    // The partition's first is in every frame that has any.
+    let so_far = block.window(ids, &over, Window::Fold(Fold::Count, Frame::Rows), Some(&value));
+    let in_frame = block.window(ids, &over, Window::Fold(Fold::Count, frame), Some(&value));
+    let (partition, only_first) = (Over { order: Vec::new(), ..over }, so_far.equals(&Expr::integer(1)).then(&value));
+    let first = block.window(ids, &partition, Window::LastPresent(Frame::Partition), Some(&only_first));
+    Ok(Expr::integer(0).less(&in_frame).then(&first))
+}
+
 fn fold_over(block: &mut Block, ids: &mut Ids, over: &Over, extent: Extent, fold: Fold, value: Option<&Expr>) -> Expr {
     let always = Expr::boolean(true);
     let mut shifted = |distance: i64| block.window(ids, over, Window::Shift(distance), Some(value.unwrap_or(&always)));
@@ -226,18 +289,8 @@ fn fold_over(block: &mut Block, ids: &mut Ids, over: &Over, extent: Extent, fold
             block.window(ids, over, Window::Fold(fold, frame), value)
         }
         Extent::Behind(distance) => {
-            let behind = shifted(distance);
-            let order = vec![SortKey {
-                column: block.window(ids, over, Window::ROW_NUMBER, None),
-                descending: false,
-                nulls_first: false,
-            }];
-            block.window(
-                ids,
-                &Over { partition: over.partition.clone(), order },
-                Window::Fold(fold, Frame::Rows),
-                Some(&behind),
-            )
+            let (over, behind) = shifted_back(block, ids, over, distance, value.unwrap_or(&always));
+            block.window(ids, &over, Window::Fold(fold, Frame::Rows), Some(&behind))
         }
         Extent::Sliding(start, end) => {
             let values: Vec<Expr> = (start..=end).map(&mut shifted).collect();

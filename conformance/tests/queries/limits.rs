@@ -126,14 +126,17 @@ fn a_product_past_the_limit_is_refused_before_anything_is_shared_and_its_ways_ou
         let outcome = world.run(&plan).unwrap();
         assert!(outcome.faults.len() == 3 && outcome.bytes() < 1000);
         for message in outcome.faults.values().map(|fault| fault.public().message) {
-            let parts = ["4200 by 4200", "16777216", "x = x", "`unique`", "a, b in `revealSizes`"];
+            let parts =
+                ["4200 by 4200", "16777216", "t.x = t.x", "`maxPairs`", "`maxRepeats` on t.x", "a, b in `revealSizes`"];
             assert!(parts.iter().all(|part| message.contains(part)), "{message}");
         }
     }
-    let (mut unique, mut revealed) = (spec.clone(), spec);
+    let [mut unique, mut repeats, mut padded, mut revealed] = [(); 4].map(|()| spec.clone());
+    repeats.tables[0].columns[0].max_repeats = Some(2);
+    padded.max_pairs = Some(4200);
     unique.tables[0].columns[0].unique = true;
     revealed.reveal_sizes = vec!["a".into(), "b".into()];
-    for spec in [unique, revealed] {
+    for spec in [unique, repeats, padded, revealed] {
         assert_eq!(lines(&world.run(&plan(&spec).unwrap()).unwrap(), "c", "o").len(), 4200);
     }
 }

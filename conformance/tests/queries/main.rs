@@ -10,6 +10,7 @@ mod limits;
 mod matches;
 mod memory;
 mod null_on_error;
+mod pairs;
 mod parties;
 mod query;
 mod retries;

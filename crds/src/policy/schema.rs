@@ -95,6 +95,10 @@ fn tighter(asked: &ColumnSpec, own: &ColumnSpec) -> Option<&'static str> {
     if own.nullable && !asked.nullable {
         return Some("`nullable`");
     }
+    let own_repeats = if own.unique { Some(1) } else { own.max_repeats };
+    if asked.max_repeats.is_some_and(|asked| own_repeats.is_none_or(|own| asked < own)) {
+        return Some("`maxRepeats`");
+    }
     if let Some((asked_numbers, own_numbers)) = asked.numbers(asked_type).zip(own.numbers(own_type)) {
         let Some(more_places) = asked_type.scale().checked_sub(own_type.scale()) else { return Some("`type`") };
         let rescaled = |number: &i128| number.saturating_mul(10_i128.pow(more_places.into()));

@@ -137,6 +137,9 @@ fn a_query_may_declare_less_than_the_schema_and_never_more() {
     for (loose, tight) in [
         ("integer", "integer, nullable: false"),
         ("integer", "integer, unique: true"),
+        ("integer", "integer, maxRepeats: 9"),
+        ("integer, maxRepeats: 9", "integer, maxRepeats: 8"),
+        ("integer, maxRepeats: 1", "integer, unique: true"),
         ("bigint", "integer"),
         ("integer, min: -1", "bigint, min: 0, max: 9"),
         ("integer, max: 10", "integer, max: 9"),

@@ -1,12 +1,12 @@
-//! A join with duplicates on both sides, at its true size (after Krastnikov, Kerschbaum and
-//! Stebila, VLDB 2020).
+//! A join with duplicates on both sides, at its true size or padded to a public one (after
+//! Krastnikov, Kerschbaum and Stebila, VLDB 2020).
 
 use conclave_exact::Range;
 
 use super::key::equality_bits;
 use super::release::reveal_count;
 use super::{Column, Fold, Sorting, Table};
-use crate::{Number, Permit, Result, Session, circuit};
+use crate::{Bit, Number, Permit, Result, Session, circuit};
 
 /// Two tables, and how many pairs of their rows have equal keys. That count is still secret.
 pub struct Matches {
@@ -36,7 +36,7 @@ impl Table {
         let distances = found.columns[0].value.minus(s, &starts)?;
         let mut left = found.with(self.columns[keys..].to_vec());
         left.columns.extend([starts, distances].map(Column::full));
-        Ok(Matches { left, right: right.with(payload), total: counts.total(s, &crate::Bit::ONE)? })
+        Ok(Matches { left, right: right.with(payload), total: counts.total(s, &Bit::ONE)? })
     }
 }
 
@@ -49,9 +49,24 @@ impl Matches {
         count: &Permit,
         admit: impl FnOnce(&mut Session, usize) -> Result<()>,
     ) -> Result<Table> {
-        let Self { mut left, mut right, total } = self;
-        let rows = reveal_count(s, count, &total)?;
+        let rows = reveal_count(s, count, &self.total)?;
         admit(s, rows)?;
+        self.list(s, rows)
+    }
+
+    /// The same pairs in a table of `rows` rows, of which the rest are not valid, and one secret
+    /// bit: whether there are more pairs than that. If so, the rows mean nothing. Nothing is opened.
+    pub fn pad(self, s: &mut Session, rows: usize) -> Result<(Table, Bit)> {
+        let is_a_pair = Number::positions(rows)?.less(s, &self.total.repeat(rows))?;
+        let too_many = Number::constant(1, rows).less(s, &self.total)?;
+        let mut pairs = self.list(s, rows)?;
+        pairs.valid = circuit::and(s, &pairs.valid, &is_a_pair)?;
+        Ok((pairs, too_many))
+    }
+
+    /// A table of `rows` rows that starts with the pairs.
+    fn list(self, s: &mut Session, rows: usize) -> Result<Table> {
+        let Self { mut left, mut right, .. } = self;
 
         // Each left row goes to the place of its first pair, and is copied down to the others.
         let positions = Number::positions(rows)?;

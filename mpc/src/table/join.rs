@@ -1,11 +1,13 @@
-//! Joins that open nothing: a look-up in a side whose keys are unique, and the product.
+//! Joins that open nothing: a look-up in a side whose keys are unique, a look-up of the nearest row
+//! in time, and the product.
 
 use super::key::{as_column, equality_bits};
+use super::order::order_bits;
 use super::permutation::Permutation;
 use super::rows::check_rows;
 use super::scan::{Pick, scan};
 use super::sort::{Ties, sort};
-use super::{Column, Table};
+use super::{Column, SortKey, Table};
 use crate::{Bit, Number, Result, Session, circuit};
 
 impl Table {
@@ -47,6 +49,80 @@ impl Table {
         Self::stack(s, &[blanks, own])?.permute(s, &permutation)?.beside(s, found)
     }
 
+    /// For each row of this table of keys, the last valid row of `other` that starts with the same
+    /// keys and whose `time` does not come after the row's `probe`: its remaining columns, valid
+    /// where there is one. Rows of one time are in the order of `ties`, and then in random order.
+    /// NULL matches nothing.
+    ///
+    /// 1. Stack both sides, and sort them by key, time and side. A row's partner is then the last
+    ///    row of the other side before it, if that has its key.
+    /// 2. Copy each such row down, as far as the next one or the next key.
+    /// 3. Undo the sort.
+    ///
+    /// Only the sort opens anything, and that is a uniform permutation.
+    pub fn look_up_nearest(
+        &self,
+        s: &mut Session,
+        probe: &Column,
+        other: &Self,
+        time: &SortKey,
+        ties: &[SortKey],
+    ) -> Result<Self> {
+        let keys = self.columns.len();
+        let (mut asking, mut other) = (self.without_nulls(s, keys)?, other.without_nulls(s, keys)?);
+        asking.valid = circuit::and(s, &asking.valid, &probe.present)?;
+        other.valid = circuit::and(s, &other.valid, &time.column.present)?;
+        let payload = other.columns.split_off(keys);
+        let payload = other.with(payload);
+        if self.rows == 0 || other.rows == 0 {
+            return Ok(Self { valid: Bit::ZERO, ..payload.repeat(self.rows) });
+        }
+
+        let both = Self::stack(s, &[other.clone(), asking.clone()])?;
+        let key = equality_bits(s, both.rows, &both.columns)?;
+        let times = Column::full(Number::stack(s, &[&time.column.value, &probe.value])?);
+        let is_asking = Bit::stack([(&Bit::ZERO, other.rows), (&Bit::ONE, self.rows)]);
+        let mut order = vec![
+            SortKey { column: times, ..time.clone() },
+            SortKey {
+                column: Column::flag(both.rows, &is_asking),
+                descending: false,
+                nulls_first: false,
+            },
+        ];
+        for tie in ties {
+            let column = Column::stack(s, &[&tie.column, &Column::null(self.rows)])?;
+            order.push(SortKey { column, ..tie.clone() });
+        }
+        let order = [order_bits(s, &order)?, key.clone()].concat();
+        // The order in which tied rows came would tell the recipient whose the one found is.
+        let permutation = sort(s, both.rows, order, Ties::Random, both.rows)?;
+
+        let (sorted, new_keys) = payload.sort_ahead_of(s, self.rows, &key, &permutation)?;
+        let starts = circuit::or(s, &new_keys, &sorted.valid)?;
+        let found = sorted.fill_down(s, &starts, &[])?;
+        let mut found = found.unpermute(s, &permutation)?.slice(other.rows, self.rows)?;
+        found.valid = circuit::and(s, &found.valid, &asking.valid)?;
+        Ok(found)
+    }
+
+    /// Moves these rows, and after them one that is not valid for each of the `asking` rows, into
+    /// the order of `key`. It also gives where that changes.
+    fn sort_ahead_of(
+        self,
+        s: &mut Session,
+        asking: usize,
+        key: &[Bit],
+        permutation: &Permutation,
+    ) -> Result<(Self, Bit)> {
+        let blanks = Self { valid: Bit::ZERO, ..self.repeat(asking) };
+        let mut moving = Self::stack(s, &[self, blanks])?;
+        moving.columns.push(as_column(moving.rows, key));
+        let mut sorted = moving.permute(s, permutation)?;
+        let starts = sorted.pop_starts(s)?;
+        Ok((sorted, starts))
+    }
+
     /// Sorts the other side's rows and then this side's keys together, and carries each key's picks
     /// down.
     fn sort_with(
@@ -66,11 +142,7 @@ impl Table {
         let permutation =
             sort(s, both.rows, [&[unusable], key.as_slice()].concat(), Ties::Stable, both.rows)?;
 
-        let blanks = Self { valid: Bit::ZERO, ..payload.repeat(self.rows) };
-        let mut moving = Self::stack(s, &[payload, blanks])?;
-        moving.columns.push(as_column(both.rows, &key));
-        let mut sorted = moving.permute(s, &permutation)?;
-        let starts = sorted.pop_starts(s)?;
+        let (sorted, starts) = payload.sort_ahead_of(s, self.rows, &key, &permutation)?;
         Ok((sorted.fill_down(s, &starts, picks)?, permutation))
     }
 

@@ -32,6 +32,8 @@ pub enum Window {
     First,
     Last(Frame),
     Fold(Fold, Frame),
+    /// The frame's last value that is not NULL.
+    LastPresent(Frame),
 }
 
 /// Where the partitions and the groups of peers of a sorted table start.
@@ -111,6 +113,11 @@ impl Sorted {
             Window::Shift(offset) => self.shift(s, column, offset),
             Window::First => self.first(s, &self.partitions, column.clone()),
             Window::Last(frame) => self.last(s, frame, column.clone()),
+            Window::LastPresent(frame) => {
+                let starts = circuit::or(s, &self.partitions, &column.present)?;
+                let so_far = self.first(s, &starts, column.clone())?;
+                self.last(s, frame, so_far)
+            }
             Window::Fold(fold, frame) => {
                 let mut so_far =
                     scan(s, self.rows, &self.partitions, &[fold.picked(column)])?.remove(0);

@@ -252,11 +252,43 @@ fn expansion_and_the_product_give_all_pairs() {
 }
 
 #[test]
+fn the_nearest_row_is_the_last_in_time_and_then_in_the_order_of_ties() {
+    let ranges = [Range::new(0, 3), Range::new(-9, 9), Range::signed(40)];
+    for (rows, descending) in row_counts().into_iter().zip([false, true].into_iter().cycle()) {
+        let (asking, other) = (Plain::random(1, 70, &ranges[..2]), Plain::random(2, rows, &ranges));
+        let found = open(|s| {
+            let (asking, other) = (asking.share(s)?, other.share(s)?);
+            let key = |at: usize, descending| SortKey {
+                column: other.columns[at].clone(),
+                descending,
+                nulls_first: true,
+            };
+            let keys = asking.with(asking.columns[..1].to_vec());
+            let (time, ties) = (key(1, descending), [key(2, false)]);
+            keys.look_up_nearest(s, &asking.columns[1], &other, &time, &ties)?.beside(s, asking)
+        });
+        let others = other.rows();
+        let in_order = |time: &Cell| time.clone().map(|time| if descending { -time } else { time });
+        let with_nearest = |own: Row| {
+            let is_a_partner = |row: &&Row| {
+                row[..2].iter().all(Option::is_some)
+                    && row[0] == own[0]
+                    && in_order(&row[1]) <= in_order(&own[1])
+            };
+            let partners = others.iter().filter(is_a_partner);
+            Some([&partners.max_by_key(|row| (in_order(&row[1]), &row[2]))?[1..], &own].concat())
+        };
+        assert_eq!(found, Vec::from_iter(asking.rows().into_iter().filter_map(with_nearest)));
+    }
+}
+
+#[test]
 fn windows_are_right() {
     let frames = [Frame::Rows, Frame::Peers, Frame::Partition];
     let mut functions =
         vec![Window::Rank, Window::DenseRank, Window::Shift(1), Window::Shift(-3), Window::First];
     functions.extend(frames.map(Window::Last));
+    functions.extend(frames.map(Window::LastPresent));
     functions
         .extend(FOLDS.into_iter().flat_map(|fold| frames.map(|frame| Window::Fold(fold, frame))));
     for plain in tables().filter(|plain| plain.valid.len() < 100 || plain.ranges[0].width() == 6) {
@@ -298,6 +330,7 @@ fn windows_are_right() {
                     }
                     Window::First => cells[0].clone(),
                     Window::Last(frame) => up_to(frame).last().cloned().flatten(),
+                    Window::LastPresent(frame) => up_to(frame).iter().flatten().last().cloned(),
                     Window::Fold(each, frame) => fold(each, up_to(frame).iter()),
                 });
                 expected.push([key.clone(), cell.clone()].into_iter().chain(results).collect());
@@ -346,6 +379,7 @@ also_between_two!(
     a_look_up_finds_the_first_partner,
     a_look_up_picks_from_all_partners,
     expansion_and_the_product_give_all_pairs,
+    the_nearest_row_is_the_last_in_time_and_then_in_the_order_of_ties,
     windows_are_right,
     only_the_first_raised_flag_is_told,
     stacking_widens_each_column_to_fit_all_parts

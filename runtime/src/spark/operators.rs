@@ -1,6 +1,8 @@
 //! The plan's operators in Spark's SQL. Each column is named after its id.
 
-use conclave_compiler::plan::{Call, Field, Fold, Frame, Id, Join, JoinKind, Operator, Rel, SortKey, Window, nodes};
+use conclave_compiler::plan::{
+    Call, Field, Fold, Frame, Id, Join, JoinKind, Nearest, Operator, Rel, SortKey, Window, nodes,
+};
 
 use super::Table;
 use super::expression::{Held, sql};
@@ -17,6 +19,13 @@ pub struct Query<'a> {
     pub sql: String,
     /// One of the tables that it reads. They are all in one session.
     pub table: &'a Table,
+}
+
+impl<'a> Query<'a> {
+    /// The column at this position of a table, under the name `name`.
+    pub fn of_column(table: &'a Table, position: usize, name: &str) -> Option<Self> {
+        Some(Self { sql: format!("SELECT {} AS {name} FROM {}", table.value(position)?, table.view), table })
+    }
 }
 
 pub struct Writer<'a, 'b> {
@@ -47,6 +56,7 @@ impl<'a> Writer<'a, '_> {
         let mut changed: Vec<(Id, Option<String>)> = Vec::new();
         let rows = match rel.operator() {
             Operator::Unit => "(SELECT 1)".to_owned(),
+            Operator::Series { column, rows } => format!("(SELECT id AS {column} FROM range({rows}))"),
             Operator::Aggregate { keys, calls } if keys.is_empty() && calls.is_empty() => "(SELECT 1)".to_owned(),
             Operator::Scan { table, columns } => {
                 let table = (self.table)(&table.name)?;
@@ -74,6 +84,23 @@ impl<'a> Writer<'a, '_> {
                     "({})",
                     rel.inputs().iter().enumerate().map(part).collect::<Option<Vec<_>>>()?.join(" UNION ALL ")
                 )
+            }
+            Operator::Join(join @ Join { nearest: Some(nearest), .. }) => {
+                let sides = [&rel.inputs()[0], &rel.inputs()[1]];
+                let pairs = nearest_pairs(join, nearest, sides, [from(0)?, from(1)?])?;
+                let holds = format!("coalesce(found AND {}, false)", sql(&join.condition)?);
+                match join.kind {
+                    JoinKind::Inner => format!("{pairs} WHERE {holds}"),
+                    JoinKind::Mark(mark) => {
+                        changed.push((mark, Some(holds)));
+                        pairs
+                    }
+                    JoinKind::Left | JoinKind::Full => {
+                        let if_it_holds = |Field { id, .. }: &Field| (*id, Some(format!("IF({holds}, {id}, NULL)")));
+                        changed.extend(sides[1].fields().iter().map(if_it_holds));
+                        pairs
+                    }
+                }
             }
             Operator::Join(join) => {
                 let (left, right, on) = (from(0)?, from(1)?, matches(join, &rel.inputs()[0], &rel.inputs()[1])?);
@@ -140,6 +167,41 @@ fn matches(join: &Join, left: &Rel, right: &Rel) -> Option<String> {
     Some(keys.chain([sql(&join.condition)]).collect::<Option<Vec<_>>>()?.join(" AND "))
 }
 
+/// Each left row with its nearest right row, and `found` for whether it has one: both sides are stacked and sorted, and
+/// each right row is carried forward.
+fn nearest_pairs(join: &Join, nearest: &Nearest, sides: [&Rel; 2], from: [String; 2]) -> Option<String> {
+    let (time, ties) = nearest.scan_order();
+    let times = [nearest.probe, time.column];
+    let stackable = |side: usize| {
+        let in_common = |ids: [Id; 2]| {
+            column_as(sides[side], ids[side], Held::common([sides[0].shape(ids[0]), sides[1].shape(ids[1])])?)
+        };
+        let mut values = vec![format!("{} AS is_left, {} AS moment", side == 0, in_common(times)?)];
+        for (at, key) in join.keys.iter().enumerate() {
+            values.push(format!("{} AS key{at}", in_common([key.left, key.right])?));
+        }
+        for (at, rel) in sides.iter().enumerate() {
+            let null = |field: &Field| Some(format!("CAST(NULL AS {})", Held::of(&field.shape)?));
+            let value = |field: &Field| if at == side { Some(field.id.to_string()) } else { null(field) };
+            values.push(list(rel.fields(), value)?);
+        }
+        let matchless = join.keys.iter().filter(|key| !key.nulls_match).map(|key| key.right).chain([times[1]]);
+        let tests = Vec::from_iter(matchless.filter(|_| side == 1).map(|id| format!(" AND {id} IS NOT NULL")));
+        Some(format!("SELECT {} FROM {} WHERE true{}", values.join(", "), from[side], tests.concat()))
+    };
+    let stacked = format!("SELECT *, rand() AS {TIES} FROM ({} UNION ALL {})", stackable(0)?, stackable(1)?);
+
+    let partition = clause("PARTITION BY ", (0..join.keys.len()).map(|at| format!("key{at}")).collect());
+    let direction = if time.descending { "DESC" } else { "ASC" };
+    let rest = order_by(&ties, true).replacen(" ORDER BY", ",", 1);
+    let over = format!("{partition} ORDER BY moment {direction} NULLS FIRST, is_left{rest} ROWS UNBOUNDED PRECEDING");
+    let names = |side: usize| sides[side].fields().iter().map(|field| field.id.to_string());
+    let row = Vec::from_iter(names(1)).join(", ");
+    let carried = format!("SELECT *, last_value(IF(is_left, NULL, struct({row})), true) OVER ({over}) AS partner");
+    let columns = Vec::from_iter(names(0).chain(names(1).map(|id| format!("partner.{id} AS {id}")))).join(", ");
+    Some(format!("(SELECT {columns}, partner IS NOT NULL AS found FROM ({carried} FROM ({stacked})) WHERE is_left)"))
+}
+
 fn order_by(order: &[SortKey], ties: bool) -> String {
     let key = |key: &SortKey| {
         let direction = if key.descending { "DESC" } else { "ASC" };
@@ -179,6 +241,7 @@ fn window(input: &Rel, partition: &[Id], order: &[SortKey], call: &Call<Window>)
         }
         Window::First => format!("first_value({value}){}", framed(Frame::Rows)),
         Window::Last(frame) => format!("last_value({value}){}", framed(frame)),
+        Window::LastPresent(frame) => format!("last_value({value}, true){}", framed(frame)),
         Window::Fold(function, frame) => return fold(input, function, call, &framed(frame)),
     };
     Some(format!("CAST({written} AS {})", Held::of(&call.result.shape)?))

@@ -2,9 +2,10 @@
 //!
 //! - `generate`: random tables and queries.
 //! - `hostile`: queries that try to learn one fact, held against their disclosures. These need no PostgreSQL.
-//! - `tpch`: the TPC-H example.
+//! - `analyst`, `tpch`: fifty everyday queries, and the TPC-H example.
 //! - `compare`: when two results are the same. `dice`: the generators' choices.
 
+mod analyst;
 mod compare;
 mod dice;
 mod generate;
@@ -19,6 +20,8 @@ use conclave_conformance::suite::{self, Engine};
 /// Holds Conclave's answers against those of a PostgreSQL 15, which it starts itself.
 #[derive(Parser)]
 enum Command {
+    /// Runs fifty everyday queries under MPC, in the clear and on PostgreSQL.
+    Analyst(analyst::Args),
     /// Runs random queries on random tables.
     Generate(generate::Args),
     /// Runs queries that try to learn one fact about one person, and checks that they learn only what is listed.
@@ -45,6 +48,7 @@ fn postgres_with_the_suites_tables() -> Result<Engine> {
 
 fn main() -> Result<()> {
     match Command::parse() {
+        Command::Analyst(args) => analyst::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Hostile(args) => hostile::run(&args),
         Command::Slt { record: true } => postgres_with_the_suites_tables()?.record(),

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::fs;
 use std::path::PathBuf;
-use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
 use conclave_compiler::{Options, compile};
@@ -12,7 +11,7 @@ use conclave_conformance::{Postgres, World, dealt};
 use conclave_crds::{ConclaveQuery, QuerySpec};
 use tpchgen::{csv, generators};
 
-use crate::compare::difference;
+use crate::compare::measured;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -111,16 +110,6 @@ pub fn run(args: &Args) -> Result<()> {
 fn check(spec: &QuerySpec, options: &Options, world: &World, postgres: &mut Postgres) -> Result<String> {
     let (plan, output) = (compile(spec, options)?, &spec.outputs[0]);
     // PostgreSQL has no syntax for the precision in the first query's interval.
-    let (expected, pooled) = (postgres.query(&output.sql.replace(" day (3)", " day"))??, world.pooled(&plan)?);
-    let start = Instant::now();
-    let outcome = world.run(&plan)?;
-    let seconds = start.elapsed().as_secs_f64();
-    let secure = outcome.rows(output).map_err(anyhow::Error::msg)?;
-    for (way, found) in [("in the clear", &pooled[&output.name]), ("under MPC", secure)] {
-        if let Some(difference) = difference(&expected, found, true) {
-            bail!("{way}, {difference}");
-        }
-    }
-    let (rows, megabytes, rounds) = (expected.len() - 1, outcome.bytes() as f64 / 1e6, outcome.most_rounds());
-    Ok(format!("{rows:4} rows {seconds:6.1} s {megabytes:7.1} MB {rounds:6} rounds"))
+    let expected = postgres.query(&output.sql.replace(" day (3)", " day"))??;
+    measured(world, &plan, output, &expected, true)
 }

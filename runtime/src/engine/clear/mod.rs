@@ -1,7 +1,7 @@
 //! The cleartext engine. DataFusion joins, groups and sorts; every expression is computed here, exactly as under MPC.
 //! DataFusion's own typing and rewriting never see the plan, as its arithmetic is not Conclave's.
 //!
-//! - `operators`: the plan's operators as DataFusion's.
+//! - `operators`, `nearest`: the plan's operators as DataFusion's.
 //! - `schedule`: what is computed ahead, so that whether a stage fails does not depend on what DataFusion skips.
 //! - `kernel`: Rust functions as DataFusion's.
 //! - `expression`, `numbers`, `calls`: expressions on Arrow arrays.
@@ -14,6 +14,7 @@ mod calls;
 mod expression;
 mod kernel;
 pub(super) mod memory;
+mod nearest;
 pub(super) mod numbers;
 mod on_postgres;
 mod on_spark;
@@ -22,7 +23,7 @@ mod pool;
 mod schedule;
 mod tally;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::future::ready;
 use std::sync::Arc;
 
@@ -35,7 +36,7 @@ use datafusion::catalog::TableProvider;
 use datafusion::datasource::{MemTable, provider_as_source};
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::functions_aggregate::count::count_udaf;
-use datafusion::logical_expr::{LogicalPlanBuilder as Builder, lit};
+use datafusion::logical_expr::{Expr, LogicalPlanBuilder as Builder, lit};
 use futures::{TryStreamExt, stream};
 
 use self::operators::{column, named};
@@ -44,6 +45,9 @@ use super::folder::Batches;
 use super::{Result, Tables, check_failed};
 use crate::Fault;
 use crate::streamed::streamed;
+
+/// A column of counts. No declared column can have this name.
+const COUNT: &str = "\n";
 
 /// One owner's rows of a table, and the positions of the columns that it has opened.
 type Source = (Arc<dyn TableProvider>, Vec<usize>);
@@ -95,6 +99,10 @@ impl Clear {
                 return Err(Fault::new(FailureKind::InvalidData, unique.failure()));
             }
         }
+        let mut checked = HashSet::new();
+        for table in opened.iter().filter(|table| checked.insert(&table.name)) {
+            clear.check_repeats(table).await?;
+        }
         clear.hold_for(roots).await?;
         Ok(clear)
     }
@@ -132,8 +140,7 @@ impl Clear {
     }
 
     pub fn keep_columns(&mut self, rel: &Rel, columns: Vec<ArrayRef>, rows: usize) -> Result<()> {
-        let table = MemTable::try_new(schema(rel.fields()), vec![vec![batch_of(rel.fields(), columns, rows)?]])?;
-        self.kept.insert(rel.clone(), Arc::new(table));
+        self.kept.insert(rel.clone(), table_of(rel.fields(), columns, rows)?);
         Ok(())
     }
 
@@ -174,10 +181,32 @@ impl Clear {
         if let Some(found) = self.duplicates_on_spark(rel)? {
             return Ok(found);
         }
-        let columns = || rel.fields().iter().map(|field| column(field.id));
-        let whole = columns().try_fold(self.plan(rel)?, |rows, key| rows.filter(key.is_not_null()))?;
-        let groups = whole.aggregate(columns(), [count_udaf().call(vec![lit(1i64)]).alias("rows")])?;
-        Ok(self.count_rows(groups.filter(named("rows").gt(lit(1i64)))?).await? > 0)
+        self.has_repeats(self.plan(rel)?, 1).await
+    }
+
+    /// Whether more than `most` of these rows are the same, and have no NULL.
+    async fn has_repeats(&self, rows: Builder, most: u64) -> Result<bool> {
+        let columns = Vec::from_iter(rows.schema().columns().into_iter().map(Expr::Column));
+        let whole = columns.iter().try_fold(rows, |rows, key| rows.filter(key.clone().is_not_null()))?;
+        let groups = whole.aggregate(columns, [count_udaf().call(vec![lit(1i64)]).alias(COUNT)])?;
+        Ok(self.count_rows(groups.filter(named(COUNT).gt(lit(most as i64)))?).await? > 0)
+    }
+
+    /// Holds each owner's rows to the `maxRepeats` of every column that was opened.
+    async fn check_repeats(&self, table: &Table) -> Result<()> {
+        for (source, opened) in &self.sources[&table.name] {
+            for (at, position) in opened.iter().enumerate() {
+                let Some(most) = table.columns[*position].max_repeats else { continue };
+                let is_false = match self.has_repeats_on_spark(table, *position, most)? {
+                    Some(is_false) => is_false,
+                    None => self.has_repeats(read(source, Some(vec![at]))?, most).await?,
+                };
+                if is_false {
+                    return Err(Fault::new(FailureKind::InvalidData, table.repeats_failure(*position)));
+                }
+            }
+        }
+        Ok(())
     }
 }
 
@@ -193,6 +222,10 @@ fn batch_of(fields: &[Field], columns: Vec<ArrayRef>, rows: usize) -> Result<Rec
         columns,
         &RecordBatchOptions::new().with_row_count(Some(rows)),
     )?)
+}
+
+fn table_of(fields: &[Field], columns: Vec<ArrayRef>, rows: usize) -> Result<Arc<dyn TableProvider>> {
+    Ok(Arc::new(MemTable::try_new(schema(fields), vec![vec![batch_of(fields, columns, rows)?]])?))
 }
 
 fn read(table: &Arc<dyn TableProvider>, columns: Option<Vec<usize>>) -> Result<Builder> {

@@ -24,7 +24,9 @@ impl Clear {
 
     /// Whether Spark can compute `rel` for each operator that reads it, with the same rows each time.
     pub(super) fn repeats_on_spark(&self, rel: &Rel) -> bool {
-        let draws_lots = |rel: &Rel| matches!(rel.operator(), Operator::Window { .. } | Operator::Sort { .. });
+        let draws_lots = |rel: &Rel| {
+            matches!(rel.operator(), Operator::Window { .. } | Operator::Sort { .. }) || rel.is_nearest_join()
+        };
         self.spark_query(rel).is_some() && !nodes([rel]).iter().any(draws_lots)
     }
 
@@ -47,12 +49,27 @@ impl Clear {
 
     /// Whether two rows with no NULL are the same, if Spark can tell.
     pub(super) fn duplicates_on_spark(&self, rel: &Rel) -> Result<Option<bool>> {
-        let Some(Query { sql, table }) = self.spark_query(rel) else { return Ok(None) };
-        let keys = rel.fields().iter().map(|field| field.id.to_string()).collect::<Vec<_>>();
-        let (whole, keys) = (keys.join(" IS NOT NULL AND "), keys.join(", "));
-        let twice = format!("SELECT 1 FROM ({sql}) WHERE {whole} IS NOT NULL GROUP BY {keys} HAVING count(1) > 1");
-        Ok(Some(table.counts(format!("SELECT count(1) FROM ({twice})"), 1)?[0] > 0))
+        let keys = Vec::from_iter(rel.fields().iter().map(|field| field.id.to_string()));
+        self.spark_query(rel).map(|rows| has_repeats(rows, &keys, 1)).transpose()
     }
+
+    /// Whether a value of the column at this position occurs more than `most` times, if Spark can tell.
+    pub(super) fn has_repeats_on_spark(
+        &self,
+        table: &conclave_compiler::Table,
+        position: usize,
+        most: u64,
+    ) -> Result<Option<bool>> {
+        let rows = self.spark_table(&table.name).and_then(|table| Query::of_column(table, position, "k"));
+        rows.map(|rows| has_repeats(rows, &["k".into()], most)).transpose()
+    }
+}
+
+/// Whether more than `most` of these rows have the same keys, none of them NULL.
+fn has_repeats(Query { sql, table }: Query, keys: &[String], most: u64) -> Result<bool> {
+    let (whole, keys) = (keys.join(" IS NOT NULL AND "), keys.join(", "));
+    let repeated = format!("SELECT 1 FROM ({sql}) WHERE {whole} IS NOT NULL GROUP BY {keys} HAVING count(1) > {most}");
+    Ok(table.counts(format!("SELECT count(1) FROM ({repeated})"), 1)?[0] > 0)
 }
 
 /// Whether DataFusion would give these rows in the order of a sort.

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use arrow::array::UInt64Array;
+use arrow::array::{Int64Array, UInt64Array};
 use arrow::datatypes::DataType;
 use conclave_compiler::Table;
 use conclave_compiler::plan::{
     self, Call, Field, Fold, Frame, Id, Join, JoinKind, MAX_ROWS, Operator, Rel, Shape, SortKey, Window,
 };
 use datafusion::common::{Column, NullEquality, ScalarValue};
+use datafusion::functions_aggregate::first_last::last_value_udaf;
 use datafusion::functions_aggregate::{count::count_udaf, min_max::max_udaf, min_max::min_udaf, sum::sum_udaf};
 use datafusion::functions_window::lead_lag::{lag_udwf, lead_udwf};
 use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf};
@@ -23,12 +24,12 @@ use super::expression::evaluate;
 use super::kernel::kernel;
 use super::numbers::{convert, outside, storage, storage_for};
 use super::tally::{Tally, Total};
-use super::{Clear, Source, read};
+use super::{Clear, Source, read, table_of};
 use crate::Fault;
 use crate::engine::{Result, check_failed};
 
 /// A random number for each row, which settles ties.
-const TIES: &str = "ties";
+pub(super) const TIES: &str = "ties";
 
 pub(super) fn named(name: impl Into<String>) -> Expr {
     Expr::Column(Column::new_unqualified(name))
@@ -43,11 +44,11 @@ fn converted(value: Expr, to: DataType) -> Expr {
 }
 
 /// A column of `rel` in another storage.
-fn stored_as(rel: &Rel, id: Id, to: DataType) -> Expr {
+pub(super) fn stored_as(rel: &Rel, id: Id, to: DataType) -> Expr {
     if storage(rel.shape(id)) == to { column(id) } else { converted(column(id), to) }
 }
 
-fn computed(expr: &plan::Expr) -> Expr {
+pub(super) fn computed(expr: &plan::Expr) -> Expr {
     let (ids, expr) = (expr.columns(), expr.clone());
     kernel(ids.iter().copied().map(column).collect(), storage(expr.shape()), move |values, rows| {
         evaluate(&expr, ids.iter().copied().zip(values.iter().cloned()).collect(), rows)
@@ -55,7 +56,7 @@ fn computed(expr: &plan::Expr) -> Expr {
 }
 
 /// The same rows with more columns.
-fn extended(rows: Builder, more: impl IntoIterator<Item = Expr>) -> Result<Builder> {
+pub(super) fn extended(rows: Builder, more: impl IntoIterator<Item = Expr>) -> Result<Builder> {
     let all: Vec<Expr> = rows.schema().columns().into_iter().map(Expr::Column).chain(more).collect();
     Ok(rows.project(all)?)
 }
@@ -117,6 +118,7 @@ impl Clear {
             _ if self.kept.contains_key(rel) => read(&self.kept[rel], None)?,
             _ if let Some(rows) = self.on_spark(rel)? => rows,
             Operator::Unit => Builder::empty(true),
+            Operator::Series { rows, .. } => series(rel.fields(), *rows)?,
             Operator::Scan { table, columns } => self.scan(table, columns)?,
             Operator::Share(_) | Operator::Slice { .. } | Operator::Open => {
                 return Err(Fault::internal("a local stage lacks rows that come from elsewhere"));
@@ -138,7 +140,10 @@ impl Clear {
             }))?,
             Operator::Join(join) => {
                 changed.extend(if let JoinKind::Mark(mark) = join.kind { Some((mark, named("mark"))) } else { None });
-                self.join(join, &rel.inputs()[0], &rel.inputs()[1])?
+                match &join.nearest {
+                    Some(nearest) => self.nearest_join(join, nearest, [&rel.inputs()[0], &rel.inputs()[1]])?,
+                    None => self.join(join, &rel.inputs()[0], &rel.inputs()[1])?,
+                }
             }
             Operator::Aggregate { keys, calls } if keys.is_empty() && calls.is_empty() => Builder::empty(true),
             Operator::Aggregate { keys, calls } => {
@@ -254,7 +259,13 @@ impl Clear {
     }
 }
 
-fn union(parts: impl Iterator<Item = Result<Builder>>) -> Result<Builder> {
+/// Rows whose column, if anything reads it, numbers them from zero.
+fn series(fields: &[Field], rows: u64) -> Result<Builder> {
+    let numbers = fields.iter().map(|_| Arc::new(Int64Array::from_iter_values(0..rows as i64)) as _);
+    read(&table_of(fields, numbers.collect(), rows as usize)?, None)
+}
+
+pub(super) fn union(parts: impl Iterator<Item = Result<Builder>>) -> Result<Builder> {
     let mut plans = parts.map(|part| Ok(Arc::new(part?.build()?))).collect::<Result<Vec<_>>>()?;
     if plans.len() == 1 {
         return Ok(Builder::new_from_arc(plans.remove(0)));
@@ -274,6 +285,7 @@ fn window(input: &Rel, partition: &[Id], order: &[SortKey], call: &Call<Window>)
         }
         Window::First => (first_value_udwf().into(), vec![value()], Frame::Rows),
         Window::Last(frame) => (last_value_udwf().into(), vec![value()], frame),
+        Window::LastPresent(frame) => (last_value_udaf().into(), vec![value()], frame),
         Window::Fold(function, frame) => {
             let (function, argument) = fold(input, function, call.argument);
             (function.into(), vec![argument], frame)
@@ -285,6 +297,7 @@ fn window(input: &Rel, partition: &[Id], order: &[SortKey], call: &Call<Window>)
         Frame::Peers if !order.is_empty() => (WindowFrameUnits::Range, WindowFrameBound::CurrentRow),
         Frame::Peers | Frame::Partition => (WindowFrameUnits::Rows, WindowFrameBound::Following(endless.clone())),
     };
+    window.params.filter = matches!(call.function, Window::LastPresent(_)).then(|| value().is_not_null().into());
     window.params.partition_by = partition.iter().copied().map(column).collect();
     window.params.order_by = sort_keys(order, frame != Frame::Peers);
     window.params.window_frame = WindowFrame::new_bounds(units, WindowFrameBound::Preceding(endless), end);

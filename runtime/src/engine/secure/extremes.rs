@@ -22,6 +22,7 @@ impl Interpreter<'_> {
         let [reader] = readers.as_slice() else { return false };
         let Operator::Join(join) = reader.operator() else { return false };
         let is_looked_up = join.method == Method::LookUpRight
+            && join.nearest.is_none()
             && join.kind != JoinKind::Full
             && reader.input() != aggregate
             && !keys.is_empty()

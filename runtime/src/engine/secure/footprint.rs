@@ -217,7 +217,8 @@ impl Footprint<'_> {
                 rel.inputs().iter().zip(&sides).map(|(input, rows)| self.bound(input).min(*rows)).product::<f64>()
                     + read
             }
-            Operator::Join(join) if join.method == Method::Expand => bound.max(read),
+            Operator::Join(join) if matches!(join.method, Method::Expand | Method::Padded(_)) => bound.max(read),
+            Operator::Series { .. } => bound,
             Operator::Join(join) if rel.tactic().stays_sorted || join.kind == JoinKind::Full => read,
             Operator::Join(join) if join.method == Method::LookUpRight => sides[0],
             Operator::Join(join) if join.kind == JoinKind::Inner => sides[1],
@@ -241,7 +242,9 @@ impl Footprint<'_> {
             }
             _ => rel.fields().iter().collect(),
         };
-        let rows = read.max(made);
+        // A padded join finds each pair's rows by a look-up, which sorts them together with a side's.
+        let is_padded = matches!(rel.operator(), Operator::Join(join) if matches!(join.method, Method::Padded(_)));
+        let rows = if is_padded { read + made } else { read.max(made) };
         let own = match (rel.operator(), &rel.tactic().sorting) {
             (Operator::Filter(_) | Operator::Map(_) | Operator::Reuse(_), _) => 0.0,
             _ if sorted_by.is_empty() => rows * COPIES * self.row_bytes(moved),

@@ -1,8 +1,8 @@
 //! Joins under MPC: the matching pairs by the plan's method, and then the rows that have no partner.
 
 use conclave_compiler::DisclosureKind;
-use conclave_compiler::plan::{self, Id, Join, JoinKind, Method, Rel};
-use conclave_mpc::table::{Column, Pick, Sorting, Table};
+use conclave_compiler::plan::{self, Id, Join, JoinKind, MAX_PAIRS, Method, Nearest, Rel, most_pairs};
+use conclave_mpc::table::{Column, Pick, SortKey, Sorting, Table};
 use conclave_mpc::{Bit, Number, Session, circuit};
 
 use super::Interpreter;
@@ -25,6 +25,21 @@ struct Pairs {
     origins: [Option<Column>; 2],
 }
 
+/// What a join on time sorts by, besides its keys.
+struct Times {
+    probe: Column,
+    time: SortKey,
+    ties: Vec<SortKey>,
+}
+
+impl Times {
+    fn of(nearest: &Nearest, [left, right]: &[Relation; 2]) -> Self {
+        let (time, ties) = nearest.scan_order();
+        let probe = left.cell(nearest.probe).column.clone();
+        Self { probe, time: right.sort_keys(&[time]).remove(0), ties: right.sort_keys(&ties) }
+    }
+}
+
 impl Side {
     /// The keys if they are wanted, the other columns, and last the rows' numbers if those are wanted.
     fn table(&self, keys: bool, numbered: bool) -> Result<(Table, Labels)> {
@@ -37,12 +52,14 @@ impl Side {
 
 impl Interpreter<'_> {
     pub(super) fn join(&mut self, rel: &Rel, join: &Join, mut inputs: [Relation; 2]) -> Result<Relation> {
+        let join = &Join { method: self.method(rel, join), ..join.clone() };
         if join.method == Method::Product {
             let [left, right] = [0, 1].map(|side| self.bound(&rel.inputs()[side]));
             check_product(self.plan, rel, left as u64, right as u64)?;
             let [a, b] = inputs;
             inputs = [a.compact(self.s, left)?, b.compact(self.s, right)?];
         }
+        let times = join.nearest.as_ref().map(|nearest| Times::of(nearest, &inputs));
         let sides = self.sides(rel, join, inputs)?;
         let wanted = [join.kind != JoinKind::Inner, join.kind == JoinKind::Full];
         let asks = [Method::LookUpRight, Method::LookUpLeft].map(|method| method == join.method);
@@ -51,7 +68,7 @@ impl Interpreter<'_> {
             [wanted[0] && !asks[0] && !plain && join.method != Method::Product, wanted[1] && !asks[1] && !plain];
         let mut pairs = match join.asking_side().filter(|_| is_matched(rel)) {
             Some(asking) => self.matched_pairs(rel, join, asking, [&sides[0].rows, &sides[1].rows])?,
-            None => self.pairs(rel, join, &sides, numbered)?,
+            None => self.pairs(rel, join, &sides, times, numbered)?,
         };
         let holds = self.holds(&pairs.rows, &join.condition)?;
         pairs.rows.valid = circuit::and(self.s, &pairs.rows.valid, &holds)?;
@@ -96,6 +113,20 @@ impl Interpreter<'_> {
             }
         }
         if lonely.is_empty() { Ok(joined) } else { Relation::stack(self.s, &[vec![joined], lonely].concat()) }
+    }
+
+    fn most_pairs(&self, rel: &Rel, join: &Join) -> u64 {
+        most_pairs(join, [&rel.inputs()[0], &rel.inputs()[1]], &|rel| self.bounds.get(rel).copied())
+    }
+
+    /// The plan's method, but for padding to no fewer rows than the product has: that is then quicker, and cannot have
+    /// too many pairs. The choice follows from public row counts.
+    fn method(&self, rel: &Rel, join: &Join) -> Method {
+        let product = || (self.bound(&rel.inputs()[0]) as u64).saturating_mul(self.bound(&rel.inputs()[1]) as u64);
+        match join.method {
+            Method::Padded(_) if product() <= self.most_pairs(rel, join).min(MAX_PAIRS) => Method::Product,
+            method => method,
+        }
     }
 
     /// Gives both sides' keys one coding, and makes a NULL that matches NULL a value like any other.
@@ -151,7 +182,14 @@ impl Interpreter<'_> {
         Ok(Pairs { rows, origins: [None, None] })
     }
 
-    fn pairs(&mut self, rel: &Rel, join: &Join, sides: &[Side; 2], numbered: [bool; 2]) -> Result<Pairs> {
+    fn pairs(
+        &mut self,
+        rel: &Rel,
+        join: &Join,
+        sides: &[Side; 2],
+        times: Option<Times>,
+        numbered: [bool; 2],
+    ) -> Result<Pairs> {
         let (keys, stays_sorted) = (sides[0].keys.columns.len(), rel.tactic().stays_sorted);
         let (left, left_labels) = sides[0].table(join.method != Method::LookUpRight || stays_sorted, numbered[0])?;
         let (right, right_labels) = sides[1].table(join.method != Method::LookUpLeft, numbered[1])?;
@@ -160,7 +198,12 @@ impl Interpreter<'_> {
         let mut table = match join.method {
             Method::LookUpRight if stays_sorted => left.look_up_in_order(self.s, keys, &right, &picks)?,
             Method::LookUpRight => {
-                let found = self.look_up(rel, &sides[0].keys, &right, Some(&picks))?;
+                let found = match times {
+                    Some(Times { probe, time, ties }) => {
+                        sides[0].keys.look_up_nearest(self.s, &probe, &right, &time, &ties)?
+                    }
+                    None => self.look_up(rel, &sides[0].keys, &right, Some(&picks))?,
+                };
                 found.with([left.columns, found.columns.clone()].concat())
             }
             Method::LookUpLeft => {
@@ -168,6 +211,14 @@ impl Interpreter<'_> {
                 found.with([found.columns.clone(), right.columns].concat())
             }
             Method::Expand => self.expand(rel, &left, &right, keys)?,
+            Method::Padded(_) => {
+                let rows = self.most_pairs(rel, join) as usize;
+                let (pairs, too_many) = left.matches(self.s, &right, keys)?.pad(self.s, rows)?;
+                if let Some(failure) = join.failure() {
+                    self.failed.entry(failure).or_default().push((too_many, 1));
+                }
+                pairs
+            }
             Method::Product => {
                 let mut all = left.product(self.s, right)?;
                 let right_keys: Vec<Column> = all.columns.drain(keys + left_width..2 * keys + left_width).collect();

@@ -46,7 +46,9 @@ fn checks(program: &Program) -> Vec<String> {
     let nodes = program.secure_nodes();
     let parts = nodes.iter().flat_map(|rel| rel.operator().expressions()).flat_map(Expr::parts);
     let uniques = program.uniques.iter().filter(|unique| unique.rel.is_share()).map(Unique::failure);
-    uniques.chain(parts.filter_map(Expr::failure).collect::<BTreeSet<_>>()).collect()
+    let joins =
+        nodes.iter().filter_map(|rel| if let Operator::Join(join) = rel.operator() { join.failure() } else { None });
+    uniques.chain(parts.filter_map(Expr::failure).chain(joins).collect::<BTreeSet<_>>()).collect()
 }
 
 struct Interpreter<'a> {

@@ -35,6 +35,7 @@ fn window(window: plan::Window) -> Window {
         plan::Window::Shift(offset) => Window::Shift(offset as isize),
         plan::Window::First => Window::First,
         plan::Window::Last(end) => Window::Last(frame(end)),
+        plan::Window::LastPresent(end) => Window::LastPresent(frame(end)),
         plan::Window::Fold(function, end) => Window::Fold(fold(function), frame(end)),
     }
 }
@@ -58,6 +59,10 @@ impl Interpreter<'_> {
                 input.cells = wanted.map(|(id, from)| (*id, input.cell(from[at]).clone())).collect();
             }
             return Relation::stack(self.s, &inputs);
+        }
+        if let Operator::Series { column, rows } = *rel.operator() {
+            let numbers = Cell::number(Column::full(Number::positions(rows as usize)?));
+            return Ok(Relation { rows: rows as usize, valid: Bit::ONE, cells: [(column, numbers)].into() });
         }
         let Some(mut input) = inputs.pop() else {
             return Ok(Relation { rows: 1, valid: Bit::ONE, cells: BTreeMap::new() });

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use conclave_compiler::Plan;
-use conclave_compiler::plan::Rel;
+use conclave_compiler::plan::{Operator, Rel};
 use conclave_mpc::{Error, Session};
 
 use super::footprint::estimate;
@@ -54,10 +54,12 @@ impl Room {
             return Ok(());
         }
         let mebibytes = self.estimate.div_ceil(1 << 20);
+        let is_padded = |rel: &Rel| matches!(rel.operator(), Operator::Join(join) if join.failure().is_some());
+        let or_pairs = if plan.program().secure_nodes().iter().any(is_padded) { ", or lower `maxPairs`" } else { "" };
         Err(Error::NoRoom(format!(
             "on these row counts MPC needs about {mebibytes} MiB at each computing party, and there is less at {}; \
              there, raise `run.resources.limits.memory` to {mebibytes}Mi (under `conclave run`, {MEMORY_LIMIT}), or \
-             share fewer rows or narrower columns",
+             share fewer rows or narrower columns{or_pairs}",
             short.join(" and "),
         )))
     }

@@ -133,6 +133,7 @@ pub fn declared<'a>(name: &str, columns: impl IntoIterator<Item = (&'a str, Type
         min: None,
         max: None,
         values: None,
+        max_repeats: None,
         trust: Vec::new(),
         public: false,
     };

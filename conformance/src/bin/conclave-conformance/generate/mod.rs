@@ -1,7 +1,7 @@
 //! Random queries on random tables, each run on PostgreSQL and under MPC. A case follows from its number alone.
 //!
 //! - `tables`, `spec`: the data, and who owns and may see it.
-//! - `query`, `subquery`, `aggregate`, `scalar`: the SQL. `value` keeps it from overflowing by accident.
+//! - `query`, `subquery`, `aggregate`, `scalar`, `time`: the SQL. `value` keeps it from overflowing by accident.
 
 mod aggregate;
 mod query;
@@ -9,6 +9,7 @@ mod scalar;
 mod spec;
 mod subquery;
 mod tables;
+mod time;
 mod value;
 
 use std::collections::BTreeMap;
@@ -27,6 +28,11 @@ use crate::dice::Dice;
 
 /// This many cases in a row read the same tables.
 const CASES_A_DATABASE: u64 = 10;
+/// A result with no rows shows little, so such a case is drawn again, up to this many times.
+const REDRAWS: usize = 2;
+
+/// What PostgreSQL gives for each output.
+type Expected = Vec<Result<Rows, Refusal>>;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -63,6 +69,7 @@ enum Ending {
     /// PostgreSQL cannot plan every full join.
     PostgresRefused,
     PastTheProductLimit,
+    PastMaxPairs,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -76,7 +83,12 @@ pub fn run(args: &Args) -> Result<()> {
             tables.iter().try_for_each(|table| postgres.load(&table.spec, &table.csv))?;
         }
         let dice = Dice::new(number);
-        let mut case = Case::draw(&dice, &tables);
+        let (mut case, mut expected) = Case::answered(&dice, &tables, &mut postgres)?;
+        for _ in 0..REDRAWS {
+            if are_all_empty(&expected) {
+                (case, expected) = Case::answered(&dice, &tables, &mut postgres)?;
+            }
+        }
         if args.garbled {
             case.spec.compute = Some(dice.several(&case.spec.parties, 2));
         }
@@ -87,7 +99,6 @@ pub fn run(args: &Args) -> Result<()> {
         for (table, Table { csv, .. }) in case.spec.tables.iter().zip(&tables) {
             world.deal(&table.owners, &table.name, csv)?;
         }
-        let expected = case.queries.iter().map(|query| postgres.query(&query.sql)).collect::<Result<_>>()?;
         match catch_unwind(AssertUnwindSafe(|| case.check(&world, &tables, expected, &mut operators)))
             .unwrap_or(Err(anyhow!("a panic")))
         {
@@ -113,7 +124,17 @@ fn is_the_same(refusal: &Refusal, failure: &str) -> bool {
     }
 }
 
+fn are_all_empty(expected: &Expected) -> bool {
+    expected.iter().all(|rows| rows.as_ref().is_ok_and(|rows| rows.len() == 1))
+}
+
 impl Case {
+    fn answered(dice: &Dice, tables: &[Table], postgres: &mut Postgres) -> Result<(Self, Expected)> {
+        let case = Self::draw(dice, tables);
+        let expected = case.queries.iter().map(|query| postgres.query(&query.sql)).collect::<Result<_>>()?;
+        Ok((case, expected))
+    }
+
     fn draw(dice: &Dice, tables: &[Table]) -> Self {
         let outputs = if dice.percent(5) { 2 } else { 1 };
         let queries: Vec<Query> = (0..outputs).map(|_| Writer::new(dice, tables).output()).collect();
@@ -132,7 +153,7 @@ impl Case {
         &self,
         world: &World,
         tables: &[Table],
-        expected: Vec<Result<Rows, Refusal>>,
+        expected: Expected,
         operators: &mut BTreeMap<String, u64>,
     ) -> Result<Ending> {
         let refusals: Vec<&Refusal> = expected.iter().filter_map(|rows| rows.as_ref().err()).collect();
@@ -143,7 +164,14 @@ impl Case {
         let stages = plan.outline().stages.iter().filter(|stage| stage.kind == StageKind::Mpc);
         for operator in stages.flat_map(|stage| &stage.operators) {
             let kind: String = operator.chars().take_while(char::is_ascii_alphabetic).collect();
-            *operators.entry(if operator.contains(", by PSI") { kind + " by PSI" } else { kind }).or_default() += 1;
+            let ways = [
+                (", by PSI", " by PSI"),
+                ("by padded", " padded"),
+                ("the last ", " on time"),
+                ("the first ", " on time"),
+            ];
+            let way = ways.iter().find(|(words, _)| operator.contains(words)).map_or("", |(_, way)| way);
+            *operators.entry(kind + way).or_default() += 1;
         }
         let outcome = world.run(&plan)?;
         if self.audited {
@@ -152,6 +180,7 @@ impl Case {
         }
         match (refusals.first(), outcome.failure()) {
             (_, Some(failure)) if failure.contains("Cartesian product") => return Ok(Ending::PastTheProductLimit),
+            (_, Some(failure)) if failure.contains("`maxPairs`; raise") => return Ok(Ending::PastMaxPairs),
             (_, Some(failure)) if refusals.iter().any(|refusal| is_the_same(refusal, &failure)) => {
                 return Ok(Ending::BothFailed);
             }
@@ -168,6 +197,6 @@ impl Case {
                 }
             }
         }
-        Ok(if expected.iter().flatten().all(|rows| rows.len() == 1) { Ending::BothEmpty } else { Ending::SameRows })
+        Ok(if are_all_empty(&expected) { Ending::BothEmpty } else { Ending::SameRows })
     }
 }

@@ -2,8 +2,10 @@
 
 use std::cell::{Cell, RefCell};
 
+use conclave_crds::ColumnSpec;
+
 use super::tables::Table;
-use super::value::{CLASSES, Class, Kind, Origin, Value, list};
+use super::value::{CLASSES, Class, INTEGER, Kind, Origin, Value, list};
 use crate::dice::Dice;
 
 pub struct Writer<'a> {
@@ -64,7 +66,7 @@ impl<'a> Writer<'a> {
         self.tables_left.get() > 0
     }
 
-    fn alias(&self, prefix: &str) -> String {
+    pub fn alias(&self, prefix: &str) -> String {
         format!("{prefix}{}", self.aliases.replace(self.aliases.get() + 1))
     }
 
@@ -77,6 +79,9 @@ impl<'a> Writer<'a> {
         if self.dice.percent(4) {
             return self.risky();
         }
+        if self.dice.percent(20) {
+            return self.timed();
+        }
         let mut with = String::new();
         if self.tables_left.get() > 1 && self.dice.percent(15) {
             let (name, query) = (self.alias("w"), self.select(&[], &[]));
@@ -86,6 +91,22 @@ impl<'a> Writer<'a> {
         }
         let query = self.query(&[], &[]);
         Query { sql: with + &query.sql, ..query }
+    }
+
+    fn timed(&self) -> Query {
+        if self.dice.percent(80) { self.on_time() } else { self.over_a_range() }
+    }
+
+    /// One of the input tables in `FROM`, and its columns.
+    pub fn stored_table(&self) -> (String, Vec<Value>) {
+        self.tables_left.set(self.tables_left.get().saturating_sub(1));
+        let (alias, Table { spec, kinds, .. }) = (self.alias("r"), &self.tables[self.dice.below(self.tables.len())]);
+        let column = |(column, kind): (&ColumnSpec, &Kind)| Value {
+            sql: format!("{alias}.{}", column.name),
+            kind: *kind,
+            origin: Origin::Stored,
+        };
+        (format!("{} AS {alias}", spec.name), spec.columns.iter().zip(kinds).map(column).collect())
     }
 
     /// A query that fails on some data, in a way that no order of evaluation changes.
@@ -138,13 +159,17 @@ impl<'a> Writer<'a> {
                 self.tables_left.set(self.tables_left.get().saturating_sub(1));
                 named
             }
-            _ => {
-                self.tables_left.set(self.tables_left.get().saturating_sub(1));
-                let Table { spec, kinds, .. } = &self.tables[self.dice.below(self.tables.len())];
-                let columns =
-                    spec.columns.iter().zip(kinds).map(|(spec, kind)| column(&spec.name, *kind, Origin::Stored));
-                return (format!("{} AS {alias}", spec.name), columns.collect());
+            _ if self.tables_left.get() > 1 && self.dice.percent(6) => {
+                let query = self.timed();
+                (format!("({})", query.sql), query.kinds)
             }
+            _ if self.dice.percent(3) => {
+                self.tables_left.set(self.tables_left.get().saturating_sub(1));
+                let (ends, kind) = (self.dice.word("0, 4|1, 7, 2|3, -1, -1"), Kind::number(INTEGER, 2, 0));
+                let column = column("c0", kind, Origin::Derived);
+                return (format!("generate_series({ends}) AS {alias}(c0)"), vec![column]);
+            }
+            _ => return self.stored_table(),
         };
         let columns = kinds.iter().enumerate().map(|(at, kind)| column(&format!("c{at}"), *kind, Origin::Derived));
         (format!("{sql} AS {alias}"), columns.collect())
@@ -218,9 +243,18 @@ impl<'a> Writer<'a> {
         let key = |_| self.value(&rows, self.dice.pick(CLASSES), self.dice.percent(25).into());
         let keys: Vec<Value> = (0..keys).map(key).collect();
         let mut sql = if keys.is_empty() { String::new() } else { format!("\nGROUP BY {}", list(&keys)) };
+        let has_sets =
+            !keys.is_empty() && keys.iter().all(|key| key.origin != Origin::Computed) && self.dice.percent(20);
+        if has_sets {
+            let (all, last) = (list(&keys), &keys[keys.len() - 1]);
+            let sets =
+                [format!("ROLLUP ({all})"), format!("CUBE ({all})"), format!("GROUPING SETS (({all}), ({last}), ())")];
+            sql = format!("\nGROUP BY {}", self.dice.pick(&sets));
+        }
+        let level = has_sets.then(|| Kind::number(INTEGER, 1, 0).value(format!("grouping({})", list(&keys))));
         let key = |key: Value| if key.origin == Origin::Stored { key.derived() } else { key };
         let aggregates: Vec<Value> = (0..=self.dice.below(3)).map(|_| self.aggregate(scope)).collect();
-        scope.own = keys.into_iter().map(key).chain(aggregates).collect();
+        scope.own = keys.into_iter().map(key).chain(aggregates).chain(level).collect();
         if self.dice.percent(20) {
             sql += &format!("\nHAVING {}", self.value(scope, Class::Boolean, 2));
         }

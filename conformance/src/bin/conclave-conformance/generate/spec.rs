@@ -33,6 +33,7 @@ pub fn spec(dice: &Dice, tables: &[Table], queries: &[Query]) -> QuerySpec {
         outputs: queries.iter().enumerate().map(output).collect(),
         reveal_sizes: dice.some(&parties, dice.pick(&[0, 0, 50, 100, 100])),
         null_on_error: false,
+        max_pairs: dice.percent(30).then(|| dice.pick(&[12, 24, 40, 60, 400])),
         run: None,
         parties,
     }

@@ -36,6 +36,7 @@ fn pattern(dice: &Dice, name: &str, ty: &str, kind: Kind, values: &str) -> Patte
         min: None,
         max: None,
         values: None,
+        max_repeats: None,
     };
     Pattern { spec, kind, values: values.split('|').map(String::from).collect() }
 }
@@ -109,6 +110,10 @@ pub fn table(dice: &Dice, name: &str) -> Table {
         values.iter().map(|value| if dice.percent(nulls) { String::new() } else { format!("\"{value}\"") }).collect()
     };
     let cells: Vec<Vec<String>> = columns.iter().map(cells).collect();
+    for (column, cells) in columns.iter_mut().zip(&cells).filter(|_| dice.percent(15)) {
+        let repeats = |cell: &String| cells.iter().filter(|other| *other == cell && !cell.is_empty()).count() as u64;
+        column.spec.max_repeats = Some(cells.iter().map(repeats).fold(1, u64::max));
+    }
     let mut csv = columns.iter().map(|column| column.spec.name.as_str()).collect::<Vec<_>>().join(",") + "\n";
     for row in 0..rows {
         csv += &(cells.iter().map(|column| column[row].as_str()).collect::<Vec<_>>().join(",") + "\n");

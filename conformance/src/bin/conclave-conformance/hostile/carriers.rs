@@ -92,9 +92,38 @@ const SIZES: &[&str] = &[
     "SELECT zip FROM $chosen ORDER BY zip LIMIT 2",
 ];
 
+/// The secret decides which row is the nearest, what a frame or a subtotal holds, or how many pairs there are.
+const PARTNERS: &[&str] = &[
+    "SELECT n, (SELECT zip FROM $chosen WHERE chosen.id <= n ORDER BY chosen.id DESC LIMIT 1) FROM visits",
+    "SELECT count(CAST(zip * 10 AS smallint)) FROM mine, LATERAL (SELECT zip FROM $chosen WHERE id >= k ORDER BY id LIMIT 1) p",
+    "SELECT count(x) FROM mine, LATERAL (SELECT $trap AS x FROM people WHERE id <= k ORDER BY id DESC LIMIT 1) p",
+    "SELECT count(big + big) FROM mine WHERE EXISTS (SELECT 1 FROM $chosen WHERE id BETWEEN k AND k + 1)",
+    "SELECT k, (SELECT CAST(count(*) * 40000 AS smallint) FROM $chosen WHERE id BETWEEN k - 1 AND k + 1) FROM mine",
+    "SELECT count(*) FROM $keyed JOIN visits ON n BETWEEN p.k - 2147483647 AND p.k + 2147483647",
+    "SELECT count($trap) OVER (ORDER BY zip RANGE 1 PRECEDING) FROM people",
+    "SELECT last_value(CASE WHEN $if THEN zip END IGNORE NULLS) OVER (ORDER BY id) FROM people",
+    "SELECT zip, count($trap) FROM people GROUP BY ROLLUP (zip)",
+    "SELECT zip, n FROM $chosen JOIN visits ON visits.id = chosen.id OR n = zip % 7",
+    "SELECT p.k, n FROM $keyed JOIN visits ON visits.id = p.k + 1",
+    "SELECT chosen.zip, n FROM $chosen JOIN visits ON visits.id = 2 + zip % 2",
+    "SELECT count(CAST(i * 40000 AS smallint)) FROM generate_series(1, 3) AS i WHERE i IN (SELECT id FROM $chosen)",
+];
+
 pub fn query(dice: &Dice, secret: &Secret) -> String {
-    let family =
-        dice.pick(&[EXPRESSIONS, EXPRESSIONS, EXPRESSIONS, EXPRESSIONS, ROWS, ROWS, TOTALS, TWINS, SIZES, SIZES]);
+    let family = dice.pick(&[
+        EXPRESSIONS,
+        EXPRESSIONS,
+        EXPRESSIONS,
+        EXPRESSIONS,
+        ROWS,
+        ROWS,
+        TOTALS,
+        TWINS,
+        SIZES,
+        SIZES,
+        PARTNERS,
+        PARTNERS,
+    ]);
     let condition = &secret.condition;
     let trap = |with_mine| match dice.percent(70) {
         true => traps::aimed(dice, condition),

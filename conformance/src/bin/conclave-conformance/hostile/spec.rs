@@ -37,6 +37,7 @@ pub fn spec(dice: &Dice, secret: &Secret, sql: String) -> Result<QuerySpec> {
         outputs: vec![OutputSpec { name: "o".into(), to: dice.several(&parties, 1), sql }],
         reveal_sizes: dice.some(&parties, dice.pick(&[0, 0, 0, 100])),
         null_on_error: dice.percent(20),
+        max_pairs: dice.percent(25).then(|| dice.pick(&[1, 2, 3, 5])),
         run: None,
         parties,
     })
@@ -70,6 +71,7 @@ fn tighten(dice: &Dice, column: &mut ColumnSpec) {
         ("varchar(6)" | "varchar(4)", 0) => column.r#type = "varchar(5)".into(),
         ("varchar(6)" | "varchar(4)", 1) => column.ascii = true,
         ("varchar(4)", 2) => column.values = Some(["12", "7", "40", "9"].map(String::from).into()),
+        (_, 3) if dice.percent(50) => column.max_repeats = Some(1),
         (_, 3) => column.unique = true,
         _ => column.nullable = false,
     }
