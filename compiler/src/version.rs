@@ -43,6 +43,8 @@ pub enum Change {
     BoundedPairs,
     /// Joins on time, on an `OR` of equalities, and on keys that are inferred to be unique, take sorts and not pairs.
     FewerPairs,
+    /// The SQL may have grouping sets, `RANGE` frames with a distance, `IGNORE NULLS` and `generate_series`.
+    MoreClauses,
 }
 
 impl Change {
@@ -63,6 +65,7 @@ impl Change {
             Self::MoreFunctions => 2,
             Self::BoundedPairs => 2,
             Self::FewerPairs => 2,
+            Self::MoreClauses => 2,
         }
     }
 }

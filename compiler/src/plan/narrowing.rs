@@ -115,7 +115,8 @@ pub(super) fn by_conditions(conditions: &[Expr], input: &Rel) -> Vec<Key> {
 
 /// A column that is another constant in each input of a union tells whose a row is. With a key of each, it is a key.
 pub(super) fn by_tags(columns: &[(Id, Vec<Id>)], inputs: &[Rel]) -> Vec<Key> {
-    let is_constant = |shape: &Shape| !shape.nullable && shape.domain() == 1;
+    let is_constant =
+        |shape: &Shape| !shape.nullable && shape.domain() == 1 && shape.ty.is_text() == shape.values.is_some();
     let is_tag = |from: &[Id]| {
         let mut seen = HashSet::new();
         let mut shapes = inputs.iter().zip(from).map(|(input, id)| input.shape(*id));

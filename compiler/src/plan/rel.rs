@@ -181,6 +181,12 @@ impl Rel {
         if let Operator::Map(_) = self.operator() { self.input().past_maps() } else { self }
     }
 
+    /// Whether anything from here down to that can fail the run.
+    pub(crate) fn has_maps_that_can_fail(&self) -> bool {
+        matches!(self.operator(), Operator::Map(_))
+            && (self.operator().can_fail() || self.input().has_maps_that_can_fail())
+    }
+
     /// An expression in terms of [`Self::past_maps`], unless that makes it too large.
     pub(crate) fn spell_out(&self, expr: Expr) -> Option<Expr> {
         const MAX_SIZE: usize = 10_000;

@@ -174,7 +174,10 @@ impl<'a> Unnest<'a> {
             return None;
         }
         let top = subquery.past_maps();
-        let is_first = top == subquery && matches!(top.operator(), Operator::Sort { offset: 0, limit: Some(1), .. });
+        // What can fail in the select list must not see the rows that are nobody's partner.
+        let is_first = top == subquery
+            && !top.inputs().iter().any(Rel::has_maps_that_can_fail)
+            && matches!(top.operator(), Operator::Sort { offset: 0, limit: Some(1), .. });
         let is_total = matches!(top.operator(), Operator::Aggregate { keys, .. } if keys.is_empty())
             && (kind == JoinKind::Inner || kind == JoinKind::Left && condition.is(true));
         let (rows, lifted) = (is_first || is_total).then(|| self.lift(top.input()))??;
@@ -199,9 +202,7 @@ impl<'a> Unnest<'a> {
             operator => matches!(operator, Operator::Filter(_)),
         };
         // What can fail must not see the rows that the join drops.
-        let can_fail = std::iter::successors(Some(subquery), |rel| rel.inputs().first())
-            .map_while(|rel| matches!(rel.operator(), Operator::Map(_)).then(|| rel.operator().can_fail()))
-            .any(|can_fail| can_fail);
+        let can_fail = subquery.has_maps_that_can_fail();
         let has_them = |input: &Rel| self.outer.iter().all(|field| input.has(field.id));
         let Some(at) = outer.inputs().iter().position(has_them).filter(|_| passes_rows_on && !can_fail) else {
             return self.join_on_time(outer, JoinKind::Left, subquery, &Expr::boolean(true));

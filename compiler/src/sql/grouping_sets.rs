@@ -14,9 +14,9 @@ use super::block::{Block, Grouping};
 use super::functions::Written;
 use super::scope::{Bound, Named};
 use super::select::{Item, Value, bare};
-use crate::Type;
 use crate::error::{Result, refuse};
 use crate::plan::{Expr, Field, Fold, Id, Ids, Operator, Rel, Shape};
+use crate::{Change, Type};
 
 const MAX_SETS: usize = 64;
 /// The table of the keys' columns. No declared one can have this name.
@@ -216,6 +216,7 @@ impl Sets {
 impl Binder<'_> {
     /// Binds the keys, and with them the items of the select list that are keys.
     pub(super) fn group_by_sets(&mut self, block: &mut Block, written: &[ast::Expr], items: &mut [Item]) -> Result<()> {
+        self.spec.version.must_have(Change::MoreClauses, "GROUPING SETS")?;
         let mut sets = Sets { keys: Vec::new(), sets: Vec::new(), spellings: Vec::new() };
         let mut shown_items = Vec::new();
         for set in all_sets(written)? {

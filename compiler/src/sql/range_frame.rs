@@ -10,7 +10,7 @@ use super::query::unit;
 use crate::band::{Bounds, unchecked};
 use crate::error::{Result, Spot, refuse};
 use crate::plan::{Expr, Field, Fold, Ids, MAX_ROWS, Shape};
-use crate::{CompileError, Type};
+use crate::{Change, CompileError, Type};
 
 /// A frame as bounds on a time that is never NULL.
 #[derive(Clone, PartialEq)]
@@ -42,6 +42,7 @@ fn moved(value: &Expr, operator: BinaryOperator, distance: &Operand) -> Result<E
 impl Binder<'_> {
     pub(super) fn range_frame(&mut self, over: &Over, frame: &ast::WindowFrame) -> Result<RangeFrame> {
         use WindowFrameBound::*;
+        self.spec.version.must_have(Change::MoreClauses, "RANGE")?;
         let [key] = &over.order[..] else { refuse!("a RANGE frame with a distance needs just one ORDER BY key") };
         let (start, end) = (&frame.start_bound, frame.end_bound.as_ref().unwrap_or(&CurrentRow));
         if matches!((start, end), (Following(None), _) | (_, Preceding(None)) | (Following(_), CurrentRow))

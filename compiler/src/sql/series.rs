@@ -14,7 +14,7 @@ use super::query::unit;
 use super::scope::{Bound, Named};
 use crate::error::{Result, Spot, refuse};
 use crate::plan::{Expr, Operator, Rel};
-use crate::{CompileError, Type};
+use crate::{Change, CompileError, Type};
 
 pub(super) const NAME: &str = "generate_series";
 const MAX_ROWS: u64 = 100_000;
@@ -41,6 +41,7 @@ fn count(first: &BigInt, last: &BigInt, step: &BigInt) -> Result<u64> {
 impl Binder<'_> {
     /// The table, whose one column has this name.
     pub(super) fn series(&mut self, args: &[FunctionArg], name: String) -> Result<Bound> {
+        self.spec.version.must_have(Change::MoreClauses, NAME)?;
         let mut bind = |arg: &FunctionArg| match arg {
             FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) => self.operand(&mut Block::new(unit(), NAME), arg),
             _ => refuse!("{NAME} takes no named arguments"),

@@ -14,7 +14,7 @@ use super::range_frame::has_a_range;
 use super::scope::means;
 use crate::error::{Result, refuse};
 use crate::plan::{Expr, Fold, Frame, Ids, Op, SortKey, Window};
-use crate::{CompileError, Type};
+use crate::{Change, CompileError, Type};
 
 pub(super) const NAMES: &[&str] = &[
     "cume_dist",
@@ -104,6 +104,7 @@ impl Binder<'_> {
             });
         }
         if call.ignores_nulls {
+            self.spec.version.must_have(Change::MoreClauses, "IGNORE NULLS")?;
             let (over, extent, is_last) = match (call.name.as_str(), &args[..]) {
                 (name @ ("first_value" | "last_value"), [_]) => (framed, extent, (name == "last_value") != backwards),
                 ("lag" | "lead", [_, distance, ..]) if known(distance, "the distance", i32::MAX.into())? != 1 => {

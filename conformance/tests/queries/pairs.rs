@@ -161,10 +161,16 @@ fn max_repeats_holds_at_each_owner() {
 }
 
 #[test]
-fn the_new_bounds_need_version_two_and_a_size() {
+fn bounds_need_a_size_and_like_the_later_clauses_version_two() {
     let mut repeats = spec(COLUMNS, SELF_JOIN);
     repeats.tables[0].columns[1].max_repeats = Some(2);
-    for spec in [with_max_pairs(SELF_JOIN, 9), repeats] {
+    let clauses = [
+        "SELECT k FROM t GROUP BY ROLLUP (k)",
+        "SELECT sum(v) OVER (ORDER BY k RANGE 1 PRECEDING) FROM t",
+        "SELECT lag(v IGNORE NULLS) OVER (ORDER BY k) FROM t",
+        "SELECT * FROM generate_series(1, 2)",
+    ];
+    for spec in [with_max_pairs(SELF_JOIN, 9), repeats].into_iter().chain(clauses.map(|sql| spec(COLUMNS, sql))) {
         assert!(compile_as(&spec, &Options::default(), 1).err().unwrap().to_string().contains("needs plan version 2"));
     }
     for most in [0, 1 << 31] {
