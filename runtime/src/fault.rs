@@ -7,6 +7,7 @@ use arrow::error::ArrowError;
 use conclave_crds::escape_controls;
 use conclave_job::{Failure, FailureKind};
 use conclave_mpc::LinkError;
+use conclave_transport::ConnectError;
 use datafusion::error::DataFusionError;
 
 /// A stage's failure. `Display` and `Debug` give only the public part.
@@ -135,6 +136,28 @@ impl From<io::Error> for Fault {
 impl From<LinkError> for Fault {
     fn from(error: LinkError) -> Self {
         Self::new(FailureKind::LinkLost, format!("the link to {} was lost", error.peer)).with_detail(error.cause)
+    }
+}
+
+impl From<conclave_mpc::Error> for Fault {
+    fn from(error: conclave_mpc::Error) -> Self {
+        match error {
+            conclave_mpc::Error::Link(error) => error.into(),
+            conclave_mpc::Error::TooLarge(message) => Self::new(FailureKind::CheckFailed, message),
+            conclave_mpc::Error::NoRoom(message) => Self::new(FailureKind::OutOfMemory, message),
+            other => Self::new(FailureKind::Internal, other.to_string()),
+        }
+    }
+}
+
+impl From<ConnectError> for Fault {
+    fn from(error: ConnectError) -> Self {
+        match &error {
+            ConnectError::Unreachable { peer, cause } => {
+                Self::new(FailureKind::LinkLost, format!("no link to {peer} could be made")).with_detail(cause)
+            }
+            _ => Self::internal(error),
+        }
     }
 }
 

@@ -166,14 +166,3 @@ fn block_on(work: impl Future<Output = Result<(), Fault>>) -> Result<(), Fault> 
 fn lacks(what: &str) -> Fault {
     Fault::internal(format_args!("the job lacks {what}"))
 }
-
-impl From<ConnectError> for Fault {
-    fn from(error: ConnectError) -> Self {
-        match &error {
-            ConnectError::Unreachable { peer, cause } => {
-                Self::new(FailureKind::LinkLost, format!("no link to {peer} could be made")).with_detail(cause)
-            }
-            _ => Self::internal(error),
-        }
-    }
-}

@@ -67,14 +67,3 @@ fn as_told_by(plan: &Plan, party: &str, fault: Fault) -> Fault {
         None => fault,
     }
 }
-
-impl From<conclave_mpc::Error> for Fault {
-    fn from(error: conclave_mpc::Error) -> Self {
-        match error {
-            conclave_mpc::Error::Link(error) => error.into(),
-            conclave_mpc::Error::TooLarge(message) => check_failed(message),
-            conclave_mpc::Error::NoRoom(message) => Self::new(FailureKind::OutOfMemory, message),
-            other => Self::new(FailureKind::Internal, other.to_string()),
-        }
-    }
-}
