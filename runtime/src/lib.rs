@@ -1,21 +1,15 @@
 //! Runs one stage of a plan.
 //!
 //! - `stage`: a job in, its stage run.
-//! - `source`: a party's files, buckets and databases, as tables that keep their declaration.
-//! - `engine`: what a stage computes, in the clear or under MPC.
-//! - `results`: a recipient's results, as files.
-//! - `s3`, `spark`: the clients of a party's own bucket and cluster, over `network`.
-//! - `streamed`: rows from any of those, as a table for DataFusion.
-//! - `fault`: a failure, split into what all may hear and what only this party may see.
+//! - `source`: opens the tables that it reads.
+//! - `engine`: what it computes, in the clear or under MPC.
+//! - `spark`: what it leaves to a party's own cluster.
 
 pub mod engine;
-mod fault;
-mod network;
-pub mod results;
-mod s3;
 pub mod source;
 pub mod spark;
 pub mod stage;
-mod streamed;
 
-pub use fault::Fault;
+pub use conclave_fault::Fault;
+pub use conclave_sources::results;
+use conclave_sources::{network, s3, streamed};

@@ -10,6 +10,7 @@ use async_trait::async_trait;
 use conclave_compiler::Column;
 use conclave_compiler::plan::Shape;
 use conclave_job::SparkTable;
+use conclave_sources::{Request, find_column};
 use datafusion::catalog::{Session as Planner, TableProvider};
 use datafusion::error::Result as DataFusionResult;
 use datafusion::logical_expr::{Expr, TableType};
@@ -20,7 +21,6 @@ use super::Session;
 use super::expression::Held;
 use super::reading::Reading;
 use crate::Fault;
-use crate::source::{Request, find_column};
 use crate::streamed::streamed;
 
 #[derive(Clone)]

@@ -7,7 +7,7 @@ use datafusion::prelude::SessionContext;
 use tempfile::TempDir;
 
 use super::{assert_refused, scan, shown, table};
-use crate::{Fault, source};
+use crate::{Databases, Fault, Request};
 
 fn folder(files: &[(&str, &str)]) -> TempDir {
     let folder = tempfile::tempdir().unwrap();
@@ -72,7 +72,8 @@ fn only_the_owner_sees_a_path_or_a_value() {
 async fn a_file_that_changes_between_scans_is_refused() {
     let folder = folder(&[("t.csv", "a\n1\n")]);
     let source = TableSource::files(folder.path());
-    let frame = SessionContext::new().read_table(source::open(&table("a integer"), &[], &source).unwrap()).unwrap();
+    let rows = Databases::default().open(Request::new(&table("a integer"), &[]).unwrap(), &source).unwrap();
+    let frame = SessionContext::new().read_table(rows).unwrap();
     assert_eq!(frame.clone().count().await.unwrap(), 1);
     fs::write(folder.path().join("t.csv"), "a\n1\n2\n").unwrap();
     assert!(Fault::from(frame.count().await.unwrap_err()).private().contains("changed while"));

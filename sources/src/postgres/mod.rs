@@ -26,15 +26,15 @@ use self::snapshot::explain;
 use self::values::Stored;
 use super::check::check;
 use super::names::find_column;
+use super::pieces::{Batches, partitioned};
 use super::request::Request;
-use super::{Batches, Piece, partitioned};
 use crate::Fault;
 use crate::network::wait;
 
 const BATCH_ROWS: usize = 8192;
 
 #[derive(Clone)]
-pub(crate) struct PostgresTable {
+pub struct PostgresTable {
     request: Arc<Request>,
     snapshot: Arc<Snapshot>,
     place: String,
@@ -106,7 +106,7 @@ impl PostgresTable {
     }
 
     /// The rows, on a connection of their own. The server sends them no faster than they are taken.
-    pub(super) fn rows(self: Arc<Self>) -> Batches {
+    fn rows(self: Arc<Self>) -> Batches {
         let table = self.clone();
         let start = async move {
             let (snapshot, select) = (table.snapshot.clone(), table.select.clone());
@@ -153,7 +153,8 @@ impl TableProvider for PostgresTable {
         _: &[Expr],
         _: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
-        let rows = partitioned(&self.request, &[Piece::Postgres(Arc::new(self.clone()))])?;
+        let table = Arc::new(self.clone());
+        let rows = partitioned(&self.request, &[Arc::new(move |_| table.clone().rows())])?;
         rows.scan(planner, projection, &[], None).await
     }
 }

@@ -3,9 +3,9 @@
 use conclave_compiler::{MAX_PRECISION, Type};
 use conclave_crds::DecimalMark;
 
-use crate::source::text::calendar::Moment;
-use crate::source::text::number::{Numeral, Shape, plain};
-use crate::source::text::{boolean, is_missing};
+use crate::text::calendar::Moment;
+use crate::text::number::{Numeral, Shape, plain};
+use crate::text::{boolean, is_missing};
 
 /// A number with more fractional digits is text.
 const MOST_SCALE: u8 = 24;

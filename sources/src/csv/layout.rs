@@ -9,9 +9,9 @@ use conclave_crds::CsvOptions;
 
 use super::habits::lenient_text;
 use super::records::{Records, after_line_end, count_lines};
-use crate::source::text::calendar::Moment;
-use crate::source::text::number::Numeral;
-use crate::source::text::{Cell, is_missing};
+use crate::text::calendar::Moment;
+use crate::text::number::Numeral;
+use crate::text::{Cell, is_missing};
 
 /// The header is among a file's first bytes and records.
 pub const HEAD: usize = 256 << 10;

@@ -8,7 +8,7 @@ mod decode;
 mod habits;
 mod header;
 mod layout;
-pub(super) mod records;
+pub(crate) mod records;
 mod rows;
 
 use std::io::{self, Read};
@@ -25,9 +25,9 @@ use self::decode::decode;
 use self::habits::Findings;
 use self::header::Header;
 use self::layout::{HEAD, Layout, Record};
-use super::Batches;
 use super::files::DataFile;
 use super::names::{Origin, locate, positions};
+use super::pieces::Batches;
 use super::request::Request;
 use crate::Fault;
 

@@ -15,9 +15,9 @@ use arrow::datatypes::{
 use conclave_compiler::{DAY, Type};
 use conclave_crds::DecimalMark;
 
-use crate::source::arrow_type;
-use crate::source::check::Flaw;
-use crate::source::text::number::Numeral;
+use crate::arrow_type;
+use crate::check::Flaw;
+use crate::text::number::Numeral;
 
 const NANOSECONDS_IN_DAY: i128 = DAY as i128 * 1000;
 

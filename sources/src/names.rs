@@ -42,7 +42,7 @@ pub(super) fn positions(request: &Request, column: &Column, names: &[String]) ->
 }
 
 /// The position of `column` among the `names` of a server's table, or what is wrong.
-pub(crate) fn find_column(request: &Request, column: &Column, names: &[String]) -> Result<usize, String> {
+pub fn find_column(request: &Request, column: &Column, names: &[String]) -> Result<usize, String> {
     match positions(request, column, names)[..] {
         [position] => Ok(position),
         [] => Err(format!("the table has no such column; it has {}", some_of(names))),

@@ -16,10 +16,10 @@ use datafusion::parquet::errors::ParquetError;
 use futures::{StreamExt, stream};
 
 use self::convert::convert;
-use super::Batches;
 use super::check::{Flaw, check};
 use super::files::DataFile;
 use super::names::{Origin, locate};
+use super::pieces::Batches;
 use super::request::Request;
 use crate::Fault;
 

@@ -16,10 +16,10 @@ use encoding_rs::WINDOWS_1252;
 use super::CsvFile;
 use super::blocks::Block;
 use super::records::Records;
-use crate::source::names::Origin;
-use crate::source::text::calendar::Moment;
-use crate::source::text::number::{Numeral, Shape};
-use crate::source::text::{Cell, Habits};
+use crate::names::Origin;
+use crate::text::calendar::Moment;
+use crate::text::number::{Numeral, Shape};
+use crate::text::{Cell, Habits};
 
 /// What the passes over one file have found.
 pub struct Findings {

@@ -5,7 +5,7 @@
 
 use memchr::{memchr, memchr_iter, memchr2, memrchr2};
 
-use crate::source::text::Cell;
+use crate::text::Cell;
 
 /// The records of a text that starts with one and ends with one.
 pub struct Records<'a> {

@@ -21,7 +21,7 @@ pub struct Fault {
 
 impl Fault {
     /// `message` goes to every party. It may name a table and a column of the spec, but no file, row or value.
-    pub(crate) fn new(kind: FailureKind, message: impl Into<String>) -> Self {
+    pub fn new(kind: FailureKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), detail: None }
     }
 
@@ -32,24 +32,24 @@ impl Fault {
 
     /// Adds what only this party's own log may show: a file, a line, a value or a library's message.
     #[must_use]
-    pub(crate) fn with_detail(self, detail: impl fmt::Display) -> Self {
+    pub fn with_detail(self, detail: impl fmt::Display) -> Self {
         Self { detail: Some(detail.to_string()), ..self }
     }
 
     /// Adds a way out to the detail.
-    pub(crate) fn advising(self, way_out: impl fmt::Display) -> Self {
+    pub fn advising(self, way_out: impl fmt::Display) -> Self {
         let detail = self.detail.as_ref().map_or_else(|| way_out.to_string(), |detail| format!("{detail}; {way_out}"));
         self.with_detail(detail)
     }
 
     /// Tells every party `message` in place of this fault's own, which stays with this party.
-    pub(crate) fn told_as(self, message: String) -> Self {
+    pub fn told_as(self, message: String) -> Self {
         let is_plain = message.starts_with(&self.message) && self.detail.is_none();
         let detail = (!is_plain).then(|| format!("here it was: {}", self.private()));
         Self { kind: self.kind, message, detail }
     }
 
-    pub(crate) fn message(&self) -> &str {
+    pub fn message(&self) -> &str {
         &self.message
     }
 

@@ -16,7 +16,7 @@ use datafusion::parquet::file::properties::WriterProperties;
 use tempfile::TempPath;
 
 pub use self::spreadsheet::Spreadsheet;
-use crate::source::Records;
+use crate::csv::records::Records;
 
 /// Files that take their names only once all of them are written. Dropping it before then removes them.
 #[derive(Default)]
@@ -53,7 +53,7 @@ pub fn path(folder: &Path, output: &str, format: ResultFormat) -> io::Result<Pat
 }
 
 /// Writes `rows` as a whole file.
-pub(crate) fn write_as(format: ResultFormat, rows: &RecordBatch, out: impl Write + Send) -> io::Result<()> {
+pub fn write_as(format: ResultFormat, rows: &RecordBatch, out: impl Write + Send) -> io::Result<()> {
     match format {
         ResultFormat::Csv => write(rows, out),
         ResultFormat::Spreadsheet => write(rows, Spreadsheet::new(BufWriter::new(out))?),

@@ -8,9 +8,9 @@ use super::blocks::Block;
 use super::habits::ColumnHabits;
 use super::records::Records;
 use crate::Fault;
-use crate::source::check::check;
-use crate::source::names::Origin;
-use crate::source::text::{self, Cell};
+use crate::check::check;
+use crate::names::Origin;
+use crate::text::{self, Cell};
 
 const TOTALS: [&str; 3] = ["total", "totals", "grand total"];
 

@@ -2,7 +2,7 @@
 
 use super::layout::Layout;
 use super::records::{Records, count_lines};
-use crate::source::text::Cell;
+use crate::text::Cell;
 
 pub struct Header {
     pub delimiter: u8,

@@ -1,5 +1,5 @@
-//! Looks at a source outside any run, with the readers that a run uses: what it holds, and whether it keeps a
-//! declaration. `extent` is what a column holds, and `spelling` tells that from text.
+//! Looks at a source outside any run, with the readers that a run uses.
+//! `extent` is what a column holds, and `spelling` tells that from text.
 
 mod extent;
 mod spelling;
@@ -10,7 +10,7 @@ use std::sync::Arc;
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::DataType;
 use conclave_compiler::{Column, MAX_LENGTH, MAX_PRECISION, Table, Type};
-use conclave_crds::{ColumnSpec, CsvOptions};
+use conclave_crds::CsvOptions;
 use conclave_job::TableSource;
 use datafusion::catalog::TableProvider;
 use datafusion::physical_plan::execute_stream;
@@ -22,7 +22,7 @@ use self::spelling::Spellings;
 use super::check::quoted;
 use super::files::{self, DataFile, Format};
 use super::request::Request;
-use super::{Servers, csv, open, parquet};
+use super::{Databases, csv, parquet};
 use crate::Fault;
 
 /// Any text that a file may hold.
@@ -96,31 +96,16 @@ pub async fn survey(table: &str, path: &Path, options: &CsvOptions) -> Result<Su
     Ok(survey)
 }
 
-/// Checks that `source` has the `columns` of `table`, by position, and that at least its first `rows` rows keep their
-/// declaration. If `table` declares no column, it checks that the source is there.
-pub async fn verify(table: &Table, columns: &[usize], source: &TableSource, rows: usize) -> Result<(), Fault> {
-    verify_under(table, columns, source, None, rows).await
-}
-
-/// The same, and if the owner has a `schema` of its own, the rows must keep that.
-pub async fn verify_under(
-    table: &Table,
-    columns: &[usize],
-    source: &TableSource,
-    schema: Option<&[ColumnSpec]>,
-    rows: usize,
-) -> Result<(), Fault> {
-    let request = Request::new(table, &[])?;
+/// Checks that `source` is there, without looking for any column. `table` is its name in messages.
+pub fn find(table: &str, source: &TableSource) -> Result<(), Fault> {
+    let request = Request::new(&declared(table, []), &[])?;
     match source {
-        _ if !table.columns.is_empty() => {
-            read(Servers::default().open_under(table, columns, source, schema)?, rows, |_| ()).await
-        }
         TableSource::Files { path, .. } => {
             let file = &files::list(&request, path)?[0];
             file.open().map(drop).map_err(|error| request.unreadable(&file.path, error))
         }
         TableSource::S3 { bucket, .. } => files::list_bucket(&request, bucket).map(drop),
-        _ => open(table, &[], source).map(drop),
+        _ => Databases::default().open(request, source).map(drop),
     }
 }
 
@@ -196,11 +181,16 @@ async fn stored_as(table: &str, name: &str, stored: &DataType, source: &TableSou
 
 /// Shows `see` all of `table`.
 async fn scan(table: &Table, source: &TableSource, see: impl FnMut(&RecordBatch)) -> Result<(), Fault> {
-    read(open(table, &Vec::from_iter(0..table.columns.len()), source)?, usize::MAX, see).await
+    let request = Request::new(table, &Vec::from_iter(0..table.columns.len()))?;
+    read(Databases::default().open(request, source)?, usize::MAX, see).await
 }
 
 /// Shows `see` batches until it has had `rows` rows.
-async fn read(provider: Arc<dyn TableProvider>, rows: usize, mut see: impl FnMut(&RecordBatch)) -> Result<(), Fault> {
+pub async fn read(
+    provider: Arc<dyn TableProvider>,
+    rows: usize,
+    mut see: impl FnMut(&RecordBatch),
+) -> Result<(), Fault> {
     let context = SessionContext::new();
     let plan = provider.scan(&context.state(), None, &[], None).await?;
     let (mut batches, mut seen) = (execute_stream(plan, context.task_ctx())?, 0);

@@ -12,9 +12,9 @@ use conclave_crds::DecimalMark;
 use tokio_postgres::Row;
 use tokio_postgres::types::{FromSql, Kind, Type as Postgres};
 
-use crate::source::check::{Flaw, quoted};
-use crate::source::parquet::convert::convert;
-use crate::source::text::number::Numeral;
+use crate::check::{Flaw, quoted};
+use crate::parquet::convert::convert;
+use crate::text::number::Numeral;
 
 /// PostgreSQL counts days from 2000-01-01.
 const EPOCH: i32 = 10_957;

@@ -15,7 +15,7 @@ use conclave_crds::CsvOptions;
 use conclave_job::TableSource;
 use datafusion::prelude::{SessionConfig, SessionContext};
 
-use crate::{Fault, results};
+use crate::{Databases, Fault, Request, results};
 
 /// A table `t` from a list such as `id integer; name varchar(9)`.
 fn table(columns: &str) -> Table {
@@ -25,7 +25,8 @@ fn table(columns: &str) -> Table {
 
 /// Scans twice, to see that both scans agree.
 fn scan(table: &Table, columns: &[usize], path: &Path, csv: CsvOptions) -> Result<RecordBatch, Fault> {
-    let provider = super::open(table, columns, &TableSource::Files { path: path.to_owned(), csv })?;
+    let provider =
+        Databases::default().open(Request::new(table, columns)?, &TableSource::Files { path: path.to_owned(), csv })?;
     tokio::runtime::Builder::new_current_thread().build()?.block_on(async {
         let context = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));
         let plan = provider.scan(&context.state(), None, &[], None).await?;

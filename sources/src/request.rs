@@ -15,7 +15,8 @@ use conclave_job::FailureKind;
 use super::arrow_type;
 use crate::Fault;
 
-pub(crate) struct Request {
+/// The columns of one table that a stage reads.
+pub struct Request {
     pub table: Table,
     /// The columns to read and check, in the order of `schema`. That has the query's types, which may be wider.
     pub columns: Vec<Column>,
@@ -56,7 +57,8 @@ impl Request {
 
     /// The same, with the source held against the owner's own `schema`, which the query's declarations are no tighter
     /// than. If it were held against those, an author could find a value that breaks the schema by bisection.
-    pub fn under(mut self, schema: &[ColumnSpec]) -> Result<Self, Fault> {
+    pub fn under(mut self, schema: Option<&[ColumnSpec]>) -> Result<Self, Fault> {
+        let Some(schema) = schema else { return Ok(self) };
         let own = schema.iter().map(Column::declared).collect::<Result<Vec<_>, _>>().map_err(|error| {
             Fault::new(FailureKind::InvalidData, format!("the `schema` of table `{}` is wrong", self.table.name))
                 .with_detail(error)

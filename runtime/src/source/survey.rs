@@ -1,0 +1,33 @@
+//! Looks at a source outside any run: what it holds, and whether it keeps a declaration.
+
+use conclave_compiler::Table;
+use conclave_crds::ColumnSpec;
+use conclave_job::TableSource;
+pub use conclave_sources::survey::{Extent, Survey, declared, survey};
+use conclave_sources::survey::{find, read};
+
+use super::{Servers, open};
+use crate::Fault;
+
+/// Checks that `source` has the `columns` of `table`, by position, and that at least its first `rows` rows keep their
+/// declaration. If `table` declares no column, it checks that the source is there.
+pub async fn verify(table: &Table, columns: &[usize], source: &TableSource, rows: usize) -> Result<(), Fault> {
+    verify_under(table, columns, source, None, rows).await
+}
+
+/// The same, and if the owner has a `schema` of its own, the rows must keep that.
+pub async fn verify_under(
+    table: &Table,
+    columns: &[usize],
+    source: &TableSource,
+    schema: Option<&[ColumnSpec]>,
+    rows: usize,
+) -> Result<(), Fault> {
+    match source {
+        _ if !table.columns.is_empty() => {
+            read(Servers::default().open_under(table, columns, source, schema)?, rows, |_| ()).await
+        }
+        TableSource::Spark { .. } => open(table, &[], source).map(drop),
+        _ => find(&table.name, source),
+    }
+}

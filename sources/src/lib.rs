@@ -1,0 +1,38 @@
+//! A party's own stores: its part of each table, as a stream of rows that keep their declaration, and its results.
+//!
+//! - `open`: a source in, a table out. `request` is what every reader works from, and words its faults.
+//! - `files` finds the files or objects, `content` gives their bytes, and `names` finds the columns in them.
+//! - `csv` and `parquet` read one file each, and `postgres` reads a table. `text` turns spellings into values.
+//! - `check`: whatever the format, every value passes it.
+//! - `pieces`, `streamed`: the rows that were found, as a table for DataFusion.
+//! - [`survey`] looks at files outside any run.
+//! - [`results`]: a recipient's results, as files.
+//! - [`s3`]: the client of a party's own bucket, over [`network`].
+
+mod check;
+mod content;
+mod csv;
+mod files;
+mod names;
+pub mod network;
+mod open;
+mod parquet;
+mod pieces;
+mod postgres;
+mod request;
+pub mod results;
+pub mod s3;
+pub mod streamed;
+pub mod survey;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use conclave_fault::Fault;
+
+pub use self::check::arrow_type;
+pub use self::files::is_data_suffix;
+pub use self::names::find_column;
+pub use self::open::{Databases, shared};
+pub use self::postgres::PostgresTable;
+pub use self::request::Request;

@@ -1,0 +1,74 @@
+//! Opens a source with the reader of its kind.
+
+use std::io;
+use std::sync::Arc;
+
+use conclave_crds::{CsvOptions, PostgresSource};
+use conclave_job::TableSource;
+use datafusion::catalog::TableProvider;
+
+use crate::Fault;
+use crate::csv::CsvFile;
+use crate::files::{self, DataFile, Format};
+use crate::parquet::ParquetFile;
+use crate::pieces::{Piece, partitioned};
+use crate::postgres::{self, PostgresTable, Snapshot};
+use crate::request::Request;
+
+/// The connections that one party's tables share: a snapshot for each database.
+#[derive(Default)]
+pub struct Databases {
+    postgres: Vec<(PostgresSource, Arc<Snapshot>)>,
+}
+
+impl Databases {
+    /// Opens any source but a table on Spark, whose rows stay with that engine. Missing files and columns are found
+    /// here, and bad values at the latest during a scan, which checks all requested columns whichever it projects. Each
+    /// scan reads the same rows again.
+    pub fn open(&mut self, request: Request, source: &TableSource) -> Result<Arc<dyn TableProvider>, Fault> {
+        let request = Arc::new(request);
+        match source {
+            TableSource::Files { path, csv } => open_files(&request, files::list(&request, path)?, csv),
+            TableSource::S3 { bucket, csv } => open_files(&request, files::list_bucket(&request, bucket)?, csv),
+            TableSource::Postgres { table, secret } => {
+                let database = PostgresSource { schema: None, table: String::new(), ..table.clone() };
+                let snapshot = shared(&mut self.postgres, database, || Snapshot::take(table, secret).map(Arc::new));
+                let snapshot = snapshot.map_err(|error| request.unreadable(postgres::place(table).as_ref(), error))?;
+                Ok(Arc::new(PostgresTable::open(request, snapshot, table)?))
+            }
+            TableSource::Spark { .. } => Err(Fault::internal("a table on Spark is opened without its engine")),
+        }
+    }
+}
+
+/// What was `made` for `key`, or else a new one, which is kept.
+pub fn shared<K: PartialEq, V: Clone>(
+    made: &mut Vec<(K, V)>,
+    key: K,
+    make: impl FnOnce() -> io::Result<V>,
+) -> io::Result<V> {
+    if let Some((_, value)) = made.iter().find(|(other, _)| *other == key) {
+        return Ok(value.clone());
+    }
+    make().inspect(|value| made.push((key, value.clone())))
+}
+
+fn open_files(request: &Arc<Request>, files: Vec<DataFile>, csv: &CsvOptions) -> Result<Arc<dyn TableProvider>, Fault> {
+    let mut pieces: Vec<Piece> = Vec::new();
+    for file in files {
+        match file.format {
+            Format::Csv => {
+                let file = Arc::new(CsvFile::open(request.clone(), file, csv)?);
+                pieces.push(Arc::new(move |threads| file.clone().scan(threads)));
+            }
+            Format::Parquet => {
+                let file = Arc::new(ParquetFile::open(request.clone(), file)?);
+                for group in 0..file.row_groups() {
+                    let file = file.clone();
+                    pieces.push(Arc::new(move |_| file.clone().scan(group)));
+                }
+            }
+        }
+    }
+    partitioned(request, &pieces)
+}
