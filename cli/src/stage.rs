@@ -58,7 +58,7 @@ fn attempt(args: &Args, stats: &mut Stats) -> Result<Option<Receipt>, Fault> {
     let launcher = args.launcher.map(|id| Launcher::watch(id, &job.run_folder));
     let has_socket = launcher.is_some() && job.network.is_some();
     let listener = has_socket.then(|| io::stdin().as_fd().try_clone_to_owned()).transpose()?.map(TcpListener::from);
-    if job.sources.values().any(|source| matches!(source, TableSource::Spark { .. })) {
+    if job.sources.values().any(|source| matches!(source.stored(), TableSource::Spark { .. })) {
         cancel_spark_when_stopped()?;
     }
     let outcome = conclave_runtime::stage::run(&job, listener, stats);

@@ -107,9 +107,13 @@ pub struct BoundTable {
     pub name: String,
     /// Where its rows are.
     pub source: Source,
-    /// How to read its CSV files.
+    /// How to read its CSV files and workbooks.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub csv: Option<CsvOptions>,
+    /// Whether a number with more fractional digits than its declared type is rounded, halves away from zero, and not
+    /// refused.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub round: bool,
     /// The most that a query may ask of it. What is not listed is not allowed.
     #[serde(default)]
     pub allow: Allow,

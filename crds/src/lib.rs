@@ -27,8 +27,8 @@ pub use file::{Document, FileError, from_yaml};
 pub use json_schema::json_schema;
 pub use manifest::chart_template;
 pub use places::{
-    Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource, VolumeSource,
-    WorkloadIdentity,
+    DatabaseSource, Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource,
+    VolumeSource, WorkloadIdentity,
 };
 pub use policy::{Ask, Refusal, authorize};
 pub use query::{ColumnSpec, ConclaveQuery, OutputSpec, QuerySpec, RunSpec, TableSpec};

@@ -66,7 +66,7 @@ fn binding_rules() -> Vec<Rule> {
             "a party's name has at most 63 lower-case letters, digits and inner hyphens",
         ),
         rule(SPEC, "has(self.local) != has(self.remote)", "set exactly one of local and remote"),
-        one_of(&source, &["volume", "s3", "postgres", "spark"]),
+        one_of(&source, &["volume", "s3", "postgres", "mysql", "spark"]),
         one_of(&format!("{source}/properties/s3"), &["secretName", "workloadIdentity"]),
         one_of(&format!("{source}/properties/spark"), &["table", "path"]),
         one_of(&results, &["volume", "s3"]),

@@ -14,15 +14,18 @@ const URL: &str = "^https?://[^@ ]+$";
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct Source {
-    /// CSV or Parquet files on a PersistentVolumeClaim, which is mounted read-only.
+    /// CSV, Parquet or Excel files on a PersistentVolumeClaim, which is mounted read-only.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub volume: Option<VolumeSource>,
-    /// CSV or Parquet objects in a bucket.
+    /// CSV, Parquet or Excel objects in a bucket.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub s3: Option<S3Location>,
     /// A table or view in PostgreSQL.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub postgres: Option<PostgresSource>,
+    pub postgres: Option<DatabaseSource>,
+    /// A table or view in MySQL or MariaDB.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mysql: Option<DatabaseSource>,
     /// A table that the cluster of `engine.spark` can read.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub spark: Option<SparkSource>,
@@ -91,20 +94,23 @@ pub struct WorkloadIdentity {
     pub service_account_name: String,
 }
 
-/// A table or view in PostgreSQL.
+/// The fields of `source.postgres`.
+pub type PostgresSource = DatabaseSource;
+
+/// A table or view in a database.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub struct PostgresSource {
+pub struct DatabaseSource {
     /// The server's name or address.
     #[schemars(length(max = 253), pattern("^[A-Za-z0-9._:-]+$"))]
     pub host: String,
-    /// Default: 5432.
+    /// Default: 5432 for PostgreSQL, and 3306 for MySQL.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub port: Option<u16>,
     /// The database's name.
     #[schemars(length(min = 1, max = 63))]
     pub database: String,
-    /// Default: the first on the user's search path that has the table.
+    /// Default: the first on the user's search path that has the table. In MySQL, a database other than `database`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(length(min = 1, max = 63))]
     pub schema: Option<String>,

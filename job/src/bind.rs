@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use conclave_crds::{BoundTable, Local, Results, S3Location, Source, VolumeSource};
+use conclave_crds::{BoundTable, CsvOptions, DatabaseSource, Local, Results, S3Location, Source, VolumeSource};
 
 use crate::{Bucket, ResultTarget, SecretFolder, SparkCluster, SparkTable, TableSource};
 
@@ -40,7 +40,9 @@ impl Binder {
 
     pub fn source(&mut self, local: &Local, table: &BoundTable) -> Result<TableSource, BindError> {
         let subject = format!("the source of table `{}`", table.name);
-        self.bind_source(local, table).map_err(|problem| BindError { subject, problem })
+        let source = check_csv(table).and_then(|()| self.bind_source(local, table));
+        let source = source.map_err(|problem| BindError { subject, problem })?;
+        Ok(if table.round { TableSource::Rounded(source.into()) } else { source })
     }
 
     /// Where the results of one run go.
@@ -59,17 +61,18 @@ impl Binder {
     }
 
     fn bind_source(&mut self, local: &Local, table: &BoundTable) -> Result<TableSource, &'static str> {
-        let (Source { volume, s3, postgres, spark }, csv) = (&table.source, table.csv.clone().unwrap_or_default());
-        Ok(match (volume, s3, postgres, spark) {
-            (Some(volume), None, None, None) => TableSource::Files { path: self.path(volume)?, csv },
-            (None, Some(s3), None, None) => TableSource::S3 { bucket: self.bucket(s3)?, csv },
-            (None, None, Some(postgres), None) => {
-                if postgres.tls == Some(false) && postgres.ca_bundle.is_some() {
-                    return Err("has a `caBundle`, but `tls: false`");
-                }
-                TableSource::Postgres { secret: self.secret(&postgres.secret_name)?, table: postgres.clone() }
+        let Source { volume, s3, postgres, mysql, spark } = &table.source;
+        let csv = table.csv.clone().unwrap_or_default();
+        Ok(match (volume, s3, postgres, mysql, spark) {
+            (Some(volume), None, None, None, None) => TableSource::Files { path: self.path(volume)?, csv },
+            (None, Some(s3), None, None, None) => TableSource::S3 { bucket: self.bucket(s3)?, csv },
+            (None, None, Some(table), None, None) => {
+                TableSource::Postgres { secret: self.login(table)?, table: table.clone() }
             }
-            (None, None, None, Some(spark)) => {
+            (None, None, None, Some(table), None) => {
+                TableSource::Mysql { secret: self.login(table)?, table: table.clone() }
+            }
+            (None, None, None, None, Some(spark)) => {
                 let engine = &local.engine.as_ref().ok_or("is on Spark, so the binding needs `engine.spark`")?.spark;
                 let table = match (spark.table.clone(), spark.path.clone()) {
                     (Some(name), None) => SparkTable::Named(name),
@@ -83,8 +86,15 @@ impl Binder {
                 };
                 TableSource::Spark { cluster, table }
             }
-            _ => return Err("must have exactly one of `volume`, `s3`, `postgres` and `spark`"),
+            _ => return Err("must have exactly one of `volume`, `s3`, `postgres`, `mysql` and `spark`"),
         })
+    }
+
+    fn login(&mut self, database: &DatabaseSource) -> Result<SecretFolder, &'static str> {
+        if database.tls == Some(false) && database.ca_bundle.is_some() {
+            return Err("has a `caBundle`, but `tls: false`");
+        }
+        self.secret(&database.secret_name)
     }
 
     fn path(&mut self, volume: &VolumeSource) -> Result<PathBuf, &'static str> {
@@ -129,6 +139,30 @@ impl Binder {
     }
 }
 
+/// Refuses `csv` options that could not have the effect that their owner expects.
+fn check_csv(BoundTable { source, csv, allow, .. }: &BoundTable) -> Result<(), &'static str> {
+    let Some(csv @ CsvOptions { header, header_line, time_zone, sheet, .. }) = csv else { return Ok(()) };
+    if source.volume.is_none() && source.s3.is_none() && (header.is_some() || time_zone.is_some() || sheet.is_some()) {
+        return Err(
+            "has no files, so `csv.header`, `csv.sheet` and `csv.timeZone` do not apply; convert times in a view",
+        );
+    }
+    if csv.has_header() {
+        return Ok(());
+    }
+    if header_line.is_some() {
+        return Err("has a `csv.headerLine`, but `csv.header: false`");
+    }
+    // With neither a header nor a schema, the query says which column has which name. It could give any column the
+    // name of one that may be shown.
+    let names_columns =
+        !allow.trust.is_empty() || !allow.public.is_empty() || allow.columns.is_some() || allow.sizes.is_some();
+    if names_columns && allow.schema.is_none() {
+        return Err("has `csv.header: false` and an `allow` that names columns; list them in order in `allow.schema`");
+    }
+    Ok(())
+}
+
 fn endpoint(url: &str, has_authority: bool) -> Result<&str, &'static str> {
     let parsed = url.parse::<http::Uri>().ok().filter(|parsed| parsed.host().is_some_and(|host| !host.is_empty()));
     match parsed.as_ref().and_then(http::Uri::scheme_str) {
@@ -157,8 +191,10 @@ mod tests {
     #[test]
     fn a_pod_mounts_each_secret_once() {
         let postgres = "postgres: {host: h, database: d, table: t, secretName: s}";
-        let binder = bind(&["s3: {bucket: b, secretName: s}", postgres]).unwrap();
-        assert_eq!(Vec::from_iter(binder.secrets), [("s".into(), "/conclave/secrets/s".into())]);
+        let mysql = "mysql: {host: h, database: d, table: t, secretName: m}";
+        let binder = bind(&["s3: {bucket: b, secretName: s}", postgres, mysql]).unwrap();
+        let mounted = ["m", "s"].map(|name| (name.to_owned(), Path::new("/conclave/secrets").join(name)));
+        assert_eq!(Vec::from_iter(binder.secrets), mounted);
         assert!(binder.claims.is_empty() && binder.service_account.is_none());
     }
 
@@ -173,6 +209,9 @@ mod tests {
             (&["s3: {bucket: b, secretName: s, endpoint: 'https://u:p@h'}"], "belong in a Secret"),
             (&["s3: {bucket: b, secretName: s, endpoint: 'h:9000'}"], "such as https://"),
             (&["s3: {bucket: b, secretName: s, endpoint: 'http://h', caBundle: c}"], "no TLS"),
+            (&["mysql: {host: h, database: d, table: t, secretName: s, tls: false, caBundle: c}"], "`tls: false`"),
+            (&["spark: {table: t}}, csv: {timeZone: UTC"], "`csv.timeZone` do not apply"),
+            (&["s3: {bucket: b, secretName: s}}, csv: {header: false, headerLine: 2"], "`csv.headerLine`, but"),
             (&["spark: {table: t}"], "`engine.spark`"),
             (&[&identity("one"), &identity("two")], "a pod has one"),
         ] {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::{fs, io};
 
-use conclave_crds::{CsvOptions, PostgresSource, ResultFormat, S3Location};
+use conclave_crds::{CsvOptions, DatabaseSource, ResultFormat, S3Location};
 use serde::{Deserialize, Serialize};
 
 use crate::store::Upload;
@@ -22,19 +22,30 @@ pub enum TableSource {
         csv: CsvOptions,
     },
     Postgres {
-        table: PostgresSource,
+        table: DatabaseSource,
+        secret: SecretFolder,
+    },
+    Mysql {
+        table: DatabaseSource,
         secret: SecretFolder,
     },
     Spark {
         cluster: SparkCluster,
         table: SparkTable,
     },
+    /// Any of the others, with its numbers rounded to their declared scale.
+    Rounded(Box<Self>),
 }
 
 impl TableSource {
     /// A file or a folder, with no `csv` option.
     pub fn files(path: impl Into<PathBuf>) -> Self {
         Self::Files { path: path.into(), csv: CsvOptions::default() }
+    }
+
+    /// Where the rows are, whether or not they are rounded.
+    pub fn stored(&self) -> &Self {
+        if let Self::Rounded(source) = self { source.stored() } else { self }
     }
 }
 

@@ -30,9 +30,11 @@ fn the_data_page_has_a_working_example_of_each_source() {
             TableSource::Files { .. } => "volume",
             TableSource::S3 { .. } => "s3",
             TableSource::Postgres { .. } => "postgres",
+            TableSource::Mysql { .. } => "mysql",
             TableSource::Spark { .. } => "spark",
+            TableSource::Rounded(_) => "round",
         }));
         shown.extend(local.results.map(|results| binder.results(&results, "q", "d").map(|_| "results").unwrap()));
     }
-    assert_eq!(Vec::from_iter(shown), ["postgres", "results", "s3", "spark", "volume"]);
+    assert_eq!(Vec::from_iter(shown), ["mysql", "postgres", "results", "round", "s3", "spark", "volume"]);
 }

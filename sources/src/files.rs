@@ -16,10 +16,11 @@ const NULL_FOLDER: &str = "__HIVE_DEFAULT_PARTITION__";
 /// What marks a table format whose folder also holds rows that were deleted.
 const TABLE_LOGS: [&str; 2] = ["_delta_log", ".hoodie"];
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Format {
     Csv,
     Parquet,
+    Workbook,
 }
 
 pub(super) struct DataFile {
@@ -52,10 +53,10 @@ impl DataFile {
     }
 }
 
-/// Whether a file whose name ends in exactly `suffix`, such as `.csv.gz`, is CSV, TSV or Parquet.
+/// Whether a file whose name ends in exactly `suffix`, such as `.csv.gz`, is CSV, TSV, Parquet or a workbook.
 pub fn is_data_suffix(suffix: &str) -> bool {
     let suffix = suffix.to_lowercase();
-    suffix == ".parquet" || [".csv", ".tsv"].contains(&without_compression(&suffix))
+    [".parquet", ".xlsx"].contains(&suffix.as_str()) || [".csv", ".tsv"].contains(&without_compression(&suffix))
 }
 
 fn without_compression(name: &str) -> &str {
@@ -162,11 +163,12 @@ fn format<R: Read>(path: &Path, named: bool, open: impl FnOnce() -> io::Result<R
     let parquet = magic.starts_with(b"PAR1\x15");
     match extension {
         Some("parquet") => Ok(Format::Parquet),
+        Some("xlsx") => Ok(Format::Workbook),
         _ if parquet => Ok(Format::Parquet),
         Some("csv" | "tsv") => Ok(Format::Csv),
         _ if named => Ok(Format::Csv),
         _ => Err(io::Error::other(
-            "this file is not named as CSV, TSV or Parquet; rename it, or start its name with `_` to leave it out",
+            "this file is not named as CSV, TSV, Parquet or .xlsx; rename it, or start its name with `_` to leave it out",
         )),
     }
 }

@@ -8,6 +8,8 @@ use super::files::DataFile;
 use super::request::Request;
 use super::{check, text};
 use crate::Fault;
+use crate::text::Rules;
+use crate::zone::Zone;
 
 /// Where one file keeps a column.
 pub(super) enum Origin {
@@ -50,18 +52,19 @@ pub fn find_column(request: &Request, column: &Column, names: &[String]) -> Resu
     }
 }
 
-fn some_of(names: &[String]) -> String {
+pub(super) fn some_of(names: &[String]) -> String {
     names.iter().take(50).map(|name| quoted(name)).collect::<Vec<_>>().join(", ")
 }
 
 /// Where `file`, whose own columns are `names`, keeps each requested column.
-pub(super) fn locate(request: &Request, file: &DataFile, names: &[String]) -> Result<Vec<Origin>, Fault> {
+pub(super) fn locate(request: &Request, file: &DataFile, names: &[String], zone: Zone) -> Result<Vec<Origin>, Fault> {
+    let rules = Rules { excess: request.excess, zone };
     let origin = |column: &Column| {
         let fault = |problem: String| request.mismatch(column, file.path.display(), problem);
         match (&positions(request, column, names)[..], &positions(request, column, &file.keys)[..]) {
             (&[position], _) => Ok(Origin::Stored(position)),
             ([], &[key]) => {
-                let array = text::constant(column.ty, file.values[key].as_deref())
+                let array = text::constant(column.ty, file.values[key].as_deref(), rules)
                     .and_then(|array| check::check(column, &array).map(|()| array))
                     .map_err(|flaw| fault(format!("in the folder's name, {}", flaw.problem)))?;
                 Ok(Origin::Folder(ScalarValue::try_from_array(&array, 0)?))

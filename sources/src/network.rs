@@ -15,10 +15,19 @@ static CONNECTIONS: LazyLock<io::Result<Runtime>> =
 
 /// Runs `work` on the connections' threads, and blocks until it is done.
 pub fn wait<T: Send + 'static>(work: impl Future<Output = io::Result<T>> + Send + 'static) -> io::Result<T> {
+    spawn(work)()
+}
+
+/// Starts `work` on the connections' threads. Calling what this gives blocks until it is done.
+pub fn spawn<T: Send + 'static>(
+    work: impl Future<Output = io::Result<T>> + Send + 'static,
+) -> impl FnOnce() -> io::Result<T> {
     let (done, outcome) = mpsc::channel();
-    let runtime = CONNECTIONS.as_ref().map_err(|error| io::Error::other(error.to_string()))?;
-    runtime.spawn(async move { done.send(work.await).is_ok() });
-    outcome.recv().map_err(|_| io::Error::other("the client stopped without an answer"))?
+    let started = CONNECTIONS.as_ref().map(|runtime| runtime.spawn(async move { done.send(work.await).is_ok() }));
+    move || {
+        started.map_err(|error| io::Error::other(error.to_string()))?;
+        outcome.recv().map_err(|_| io::Error::other("the client stopped without an answer"))?
+    }
 }
 
 /// Those of a `caBundle` alone, or else the public ones. These are built in, as the image has none.

@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::compute::{CastOptions, cast_with_options};
@@ -10,7 +10,7 @@ use arrow::datatypes::{Field, FieldRef, Schema, SchemaRef};
 use conclave_compiler::{Column, DAY, Table, Type};
 use conclave_crds::ColumnSpec;
 use conclave_exact::{BigInt, power_of_ten};
-use conclave_job::FailureKind;
+use conclave_job::{FailureKind, TableSource};
 
 use super::arrow_type;
 use crate::Fault;
@@ -23,6 +23,30 @@ pub struct Request {
     /// The owner's own declarations, if its `allow` has a schema.
     own: Option<Vec<Column>>,
     pub schema: SchemaRef,
+    pub excess: Excess,
+    pub purpose: Purpose,
+    /// For each of `columns`, the first currency sign that was met in it, in whichever file.
+    pub(crate) currencies: Vec<OnceLock<String>>,
+}
+
+/// Why a table is read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Run,
+    /// To see whether it can be. So many rows are enough, though a reader may give more.
+    Trial {
+        rows: usize,
+    },
+    /// To see how its cells are spelt. They are read as text only because their types are not known yet.
+    Spellings,
+}
+
+/// What becomes of a number's digits beyond its declared scale.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Excess {
+    Refused,
+    /// To the nearest, and halves away from zero, as PostgreSQL rounds a `numeric`.
+    Rounded,
 }
 
 /// A query's column, with the type and the facts of the owner's.
@@ -52,7 +76,19 @@ impl Request {
         let columns = columns.ok_or_else(|| Fault::internal("a plan reads a column that its table lacks"))?;
         let field = |column: &Column| Field::new(&column.name, arrow_type(column.ty), column.nullable);
         let schema = Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()));
-        Ok(Self { table: table.clone(), columns, own: None, schema })
+        let (table, currencies) = (table.clone(), vec![OnceLock::new(); columns.len()]);
+        Ok(Self { table, columns, own: None, schema, excess: Excess::Refused, purpose: Purpose::Run, currencies })
+    }
+
+    /// The same, with numbers rounded if the owner has said so of `source`.
+    #[must_use]
+    pub fn of(self, source: &TableSource) -> Self {
+        if let TableSource::Rounded(_) = source { Self { excess: Excess::Rounded, ..self } } else { self }
+    }
+
+    #[must_use]
+    pub fn made_for(self, purpose: Purpose) -> Self {
+        Self { purpose, ..self }
     }
 
     /// The same, with the source held against the owner's own `schema`, which the query's declarations are no tighter

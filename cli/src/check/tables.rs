@@ -10,8 +10,10 @@ use conclave_crds::{ColumnSpec, Local, QuerySpec};
 use conclave_job::{Binder, TableSource};
 use conclave_operator::client::Party;
 use conclave_runtime::source::survey::{declared, verify, verify_under};
+use conclave_runtime::source::warnings;
 use conclave_runtime::spark;
 use nix::sys::signal::Signal;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::report::Report;
@@ -45,6 +47,13 @@ struct Trial {
 /// What was found, or what is wrong.
 type Verdict = Result<String, String>;
 
+/// What the source's readers have warned of. A pod prints these on the line before its verdict, where the command line
+/// of an older release passes over them.
+#[derive(Default, Serialize, Deserialize)]
+struct Warnings {
+    warnings: Vec<String>,
+}
+
 pub async fn check(
     party: &str,
     local: &Local,
@@ -77,8 +86,8 @@ pub async fn check(
             schema: table.allow.schema.clone(),
             queries,
         });
-        let verdict = match (trial, &mut site) {
-            (Err(error), _) => Err(error.to_string()),
+        let (verdict, Warnings { warnings }) = match (trial, &mut site) {
+            (Err(error), _) => (Err(error.to_string()), Warnings::default()),
             (Ok(trial), Site::Folder(_)) => trial.run().await,
             (Ok(trial), Site::Cluster(cluster, interruption)) => {
                 trial.run_in_pod(cluster, &binder, interruption).await?
@@ -89,6 +98,7 @@ pub async fn check(
             Ok(finding) => report.pass(&subject, &finding)?,
             Err(problem) => report.fail(&subject, &problem)?,
         }
+        warnings.iter().try_for_each(|warning| report.warn(&subject, warning))?;
     }
     Ok(())
 }
@@ -96,14 +106,16 @@ pub async fn check(
 /// `conclave try-table`, which the pod runs.
 pub async fn try_table(request: &Path) -> Result<(), Stop> {
     let trial: Trial = serde_json::from_slice(&fs::read(request).context("cannot read the request")?)?;
-    Ok(print::out(&serde_json::to_string(&trial.run().await)?)?)
+    let (verdict, warnings) = trial.run().await;
+    Ok(print::out(&format!("{}\n{}", serde_json::to_string(&warnings)?, serde_json::to_string(&verdict)?))?)
 }
 
 impl Trial {
-    async fn run(&self) -> Verdict {
+    async fn run(&self) -> (Verdict, Warnings) {
+        let earlier = warnings::given().len();
         let verdict = self.read().await;
         drop(spark::release_all());
-        verdict
+        (verdict, Warnings { warnings: warnings::given().split_off(earlier) })
     }
 
     async fn read(&self) -> Verdict {
@@ -137,22 +149,29 @@ impl Trial {
         cluster: &Party,
         binder: &Binder,
         interruption: &mut Pin<Box<dyn Future<Output = Signal>>>,
-    ) -> Result<Verdict, Stop> {
+    ) -> Result<(Verdict, Warnings), Stop> {
         let pod = match cluster.start_trial(&serde_json::to_string(self)?, binder).await {
             Ok(pod) => pod,
-            Err(error) => return Ok(Err(format!("{error:#}"))),
+            Err(error) => return Ok((Err(format!("{error:#}")), Warnings::default())),
         };
         let ended = tokio::select! {
             signal = interruption => Err(Stop::Interrupted(signal)),
             log = cluster.await_trial(&pod) => Ok(log),
         };
         cluster.end_trial(&pod).await?;
-        Ok(ended?.map_err(|error| format!("{error:#}")).and_then(|log| {
-            let verdict = log.lines().rev().find_map(|line| serde_json::from_str(line).ok());
+        let log = match ended? {
+            Ok(log) => log,
+            Err(error) => return Ok((Err(format!("{error:#}")), Warnings::default())),
+        };
+        let verdict = last_line(&log).unwrap_or_else(|| {
             let first = log.lines().next().unwrap_or_default();
-            verdict.unwrap_or_else(|| {
-                Err(format!("its pod gave no verdict ({first}); use the `conclave` of the cluster's release"))
-            })
-        }))
+            Err(format!("its pod gave no verdict ({first}); use the `conclave` of the cluster's release"))
+        });
+        Ok((verdict, last_line(&log).unwrap_or_default()))
     }
+}
+
+/// The last line of a pod's log that is a `T` in JSON.
+fn last_line<T: DeserializeOwned>(log: &str) -> Option<T> {
+    log.lines().rev().find_map(|line| serde_json::from_str(line).ok())
 }

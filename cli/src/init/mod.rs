@@ -28,7 +28,7 @@ pub struct Args {
     #[arg(long, value_name = "NAME", default_value = "credit-scores", conflicts_with = "from")]
     #[arg(value_parser = PossibleValuesParser::new(examples::names()))]
     example: String,
-    /// Draft a query for this party's CSV or Parquet file, or folder of them. The table is named after the file
+    /// Draft a query for this party's CSV, Parquet or .xlsx file, or folder of them. The table is named after the file
     #[arg(long, value_name = "PARTY[.TABLE]=PATH")]
     from: Vec<Input>,
     /// A further party, whose files are not here
@@ -72,6 +72,7 @@ fn csv_options(pairs: &[String]) -> anyhow::Result<CsvOptions> {
         let Some((key, value)) = pair.split_once('=') else { anyhow::bail!("write OPTION=VALUE, not `{pair}`") };
         let value = match key {
             "headerLine" => value.parse::<u32>().map_or(json!(value), Value::from),
+            "header" => value.parse::<bool>().map_or(json!(value), Value::from),
             "delimiter" if ["tab", r"\t"].contains(&value) => json!("\t"),
             "nulls" => options
                 .get(key)

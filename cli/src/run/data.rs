@@ -74,7 +74,7 @@ fn by_name(party: &str, folder: &Path, table: &str) -> Result<PathBuf, Stop> {
                 " If so, rename it."
             };
             Err(Stop::failed(format_args!(
-                "{party} has no data for table `{table}`: there is no {}, .tsv, .csv.gz or .parquet, nor such a folder{hint}{way_out}",
+                "{party} has no data for table `{table}`: there is no {}, .tsv, .csv.gz, .parquet or .xlsx, nor such a folder{hint}{way_out}",
                 csv.display()
             )))
         }

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use conclave_compiler::Table;
 use conclave_crds::ColumnSpec;
 use conclave_job::{SparkCluster, TableSource};
-pub use conclave_sources::is_data_suffix;
 use conclave_sources::{Databases, Request, shared};
 pub(crate) use conclave_sources::{PostgresTable, arrow_type};
+pub use conclave_sources::{is_data_suffix, warnings};
 use datafusion::catalog::TableProvider;
 
 use crate::{Fault, spark};
@@ -49,9 +49,11 @@ impl Servers {
     }
 
     fn open_request(&mut self, request: Request, source: &TableSource) -> Result<Arc<dyn TableProvider>, Fault> {
-        let TableSource::Spark { cluster, table } = source else { return self.databases.open(request, source) };
+        let TableSource::Spark { cluster, table } = source.stored() else {
+            return self.databases.open(request, source);
+        };
         let session = shared(&mut self.sessions, cluster.clone(), || spark::Session::open(cluster));
         let session = session.map_err(|error| request.unreadable(spark::Table::place(table).as_ref(), error))?;
-        Ok(Arc::new(spark::Table::open(Arc::new(request), session, table)?))
+        Ok(Arc::new(spark::Table::open(Arc::new(request.of(source)), session, table)?))
     }
 }

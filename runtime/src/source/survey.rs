@@ -5,6 +5,7 @@ use conclave_crds::ColumnSpec;
 use conclave_job::TableSource;
 pub use conclave_sources::survey::{Extent, Survey, declared, survey};
 use conclave_sources::survey::{find, read};
+use conclave_sources::{Purpose, Request};
 
 use super::{Servers, open};
 use crate::Fault;
@@ -23,9 +24,10 @@ pub async fn verify_under(
     schema: Option<&[ColumnSpec]>,
     rows: usize,
 ) -> Result<(), Fault> {
-    match source {
+    match source.stored() {
         _ if !table.columns.is_empty() => {
-            read(Servers::default().open_under(table, columns, source, schema)?, rows, |_| ()).await
+            let request = Request::new(table, columns)?.under(schema)?.made_for(Purpose::Trial { rows });
+            read(Servers::default().open_request(request, source)?, rows, |_| ()).await
         }
         TableSource::Spark { .. } => open(table, &[], source).map(drop),
         _ => find(&table.name, source),

@@ -2,7 +2,7 @@
 
 use conclave_compiler::plan::Shape;
 use conclave_compiler::{Column, Type};
-use conclave_exact::BigInt;
+use conclave_sources::{Excess, Request};
 
 use super::expression::{Held, number, text};
 
@@ -16,8 +16,9 @@ pub struct Reading {
 
 impl Reading {
     /// For the column called `name`, whose type Spark calls `stored`. None if that cannot become the declared one.
-    /// `held` is how the plan holds its values, which it has times `widening`.
-    pub fn of(column: &Column, held: Held, widening: Option<BigInt>, name: &str, stored: &str) -> Option<Self> {
+    pub fn of(request: &Request, column: &Column, name: &str, stored: &str) -> Option<Self> {
+        // The owner's schema may have narrowed the column, and the plan goes by the query's declaration.
+        let (held, widening) = (Held::of(&Shape::declared(request.as_asked(column)))?, request.widening(column));
         let (shape, mut flaws) = (Shape::declared(column), Vec::new());
         if !column.nullable {
             flaws.push((format!("{name} IS NULL"), "is missing, but the column has `nullable: false`".to_owned()));
@@ -47,8 +48,16 @@ impl Reading {
                 let (precision, scale) =
                     if let Type::Decimal { precision, scale } = ty { (precision, scale) } else { (19, 0) };
                 let scaled = format!("TRY_CAST({name} AS DECIMAL({precision},{scale}))");
-                let inexact = format!("NOT (TRY_CAST({scaled} AS {stored}) <=> {name})");
-                flaws.push((inexact, format!("cannot be held exactly as {ty}")));
+                flaws.push(match request.excess {
+                    Excess::Refused => (
+                        format!("NOT (TRY_CAST({scaled} AS {stored}) <=> {name})"),
+                        format!("cannot be held exactly as {ty}"),
+                    ),
+                    // The cast rounds halves away from zero.
+                    Excess::Rounded => {
+                        (format!("{scaled} IS NULL AND {name} IS NOT NULL"), format!("does not fit {ty}"))
+                    }
+                });
                 // A product of more than 38 digits in all would be rounded.
                 match scale {
                     0 => scaled,
@@ -65,6 +74,11 @@ impl Reading {
         }
         let widened = |factor| format!("(CAST({value} AS {}) * {})", Held::Wide, number(&factor, Held::Wide));
         Some(Self { value: widening.map_or(value.clone(), widened), held, flaws })
+    }
+
+    /// The condition that the value is this text.
+    pub fn is(&self, word: &str) -> String {
+        format!("{} = {}", self.value, text(word))
     }
 
     /// The value, or an error if it has a flaw.

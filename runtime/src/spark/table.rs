@@ -10,6 +10,7 @@ use async_trait::async_trait;
 use conclave_compiler::Column;
 use conclave_compiler::plan::Shape;
 use conclave_job::SparkTable;
+use conclave_sources::null_words::{suspects, warn_of};
 use conclave_sources::{Request, find_column};
 use datafusion::catalog::{Session as Planner, TableProvider};
 use datafusion::error::Result as DataFusionResult;
@@ -66,10 +67,7 @@ impl Table {
         let read = |column: &Column| {
             let reading = find_column(&table.request, column, &names).and_then(|at| {
                 let refusal = format!("its type, {}, cannot be read exactly as {}", types[at], column.ty);
-                // The owner's schema may have narrowed the column, and the plan goes by the query's declaration.
-                let (asked, widening) = (table.request.as_asked(column), table.request.widening(column));
-                Held::of(&Shape::declared(asked))
-                    .and_then(|held| Reading::of(column, held, widening, &identifier(&names[at]), &types[at]))
+                Reading::of(&table.request, column, &identifier(&names[at]), &types[at])
                     .ok_or(refusal + "; cast it in a view")
             });
             reading.map_err(|problem| table.request.mismatch(column, &table.place, problem))
@@ -83,9 +81,17 @@ impl Table {
     fn check(&self) -> Result<u64, Fault> {
         let columns = self.request.columns.iter().zip(&self.readings);
         let flaws: Vec<_> =
-            columns.flat_map(|(column, read)| read.flaws.iter().map(move |flaw| (column, flaw))).collect();
-        let counts: String = flaws.iter().map(|(_, (condition, _))| format!(", count_if({condition})")).collect();
-        let counts = self.counts(format!("SELECT count(1){counts} FROM {}", self.view), flaws.len() + 1)?;
+            columns.clone().flat_map(|(column, read)| read.flaws.iter().map(move |flaw| (column, flaw))).collect();
+        let words: Vec<_> = columns
+            .flat_map(|(column, read)| suspects(column).iter().map(move |word| (column, word, read.is(word))))
+            .collect();
+        let conditions = flaws.iter().map(|(_, (condition, _))| condition).chain(words.iter().map(|(.., is)| is));
+        let counts: String = conditions.map(|condition| format!(", count_if({condition})")).collect();
+        let counts =
+            self.counts(format!("SELECT count(1){counts} FROM {}", self.view), 1 + flaws.len() + words.len())?;
+        for ((column, word, _), _) in words.iter().zip(&counts[1 + flaws.len()..]).filter(|(_, count)| **count > 1) {
+            warn_of(&self.place, column, word);
+        }
         match flaws.iter().zip(&counts[1..]).find(|(_, count)| **count > 0) {
             Some(((column, (_, is)), count)) => {
                 Err(self.request.mismatch(column, &self.place, format_args!("in {count} of its rows, the value {is}")))

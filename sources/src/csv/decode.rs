@@ -26,7 +26,9 @@ pub fn decode(file: impl Read + Send + 'static, given: Option<&'static Encoding>
     })?;
     let (encoding, mark) = match (&start[..], Encoding::for_bom(&start)) {
         (b"PK\x03\x04" | b"\xd0\xcf\x11\xe0", _) => {
-            return Err(io::Error::other("this is a workbook or a zip archive; save its table as CSV"));
+            return Err(io::Error::other(
+                "this is a workbook or a zip archive; save its table as CSV, or as a file named .xlsx",
+            ));
         }
         (b"\xff\xfe\0\0" | b"\0\0\xfe\xff", _) => return Err(io::Error::other("this is UTF-32; save it as UTF-8")),
         (_, Some((encoding, mark))) => (Some(encoding), mark),

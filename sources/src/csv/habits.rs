@@ -1,25 +1,28 @@
-//! Settles a column's encoding, decimal mark and date order, and a file's last row, from the owner's options or else
+//! Settles a column's encoding, decimal mark, date order and quoting, and a file's last row, from the owner's options or else
 //! from the other cells. Only a column's own cells say how it is read: if another's did, an author could choose to
 //! declare that one, and learn of it.
 //!
 //! Each is looked for once, in a pass of its own, and only when a cell depends on it: a clean file is read just once.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
 use conclave_compiler::Type;
-use conclave_crds::{DateOrder, DecimalMark, escape_controls};
+use conclave_crds::{DateOrder, DecimalMark};
 use encoding_rs::WINDOWS_1252;
 
 use super::CsvFile;
 use super::blocks::Block;
+use super::quoting::Evidence;
 use super::records::Records;
+use super::start::Form;
 use crate::names::Origin;
+use crate::request::{Excess, Purpose};
 use crate::text::calendar::Moment;
 use crate::text::number::{Numeral, Shape};
 use crate::text::{Cell, Habits};
+use crate::{warnings, workbook};
 
 /// What the passes over one file have found.
 pub struct Findings {
@@ -33,6 +36,7 @@ struct ColumnFindings {
     western: OnceLock<Result<(), String>>,
     decimal_mark: OnceLock<Result<Option<DecimalMark>, String>>,
     date_order: OnceLock<Result<DateOrder, String>>,
+    quotes_its_text: OnceLock<Result<bool, String>>,
 }
 
 impl Findings {
@@ -64,8 +68,24 @@ pub fn lenient_text(bytes: &[u8]) -> Cow<'_, str> {
 
 impl Habits for ColumnHabits<'_> {
     fn is_null(&self, cell: Cell<'_>) -> bool {
-        let nulls = &self.file.options.nulls;
-        !cell.quoted && (cell.bytes.is_empty() || nulls.iter().any(|null| null.as_bytes() == cell.bytes))
+        let is_listed = || self.file.options.nulls.iter().any(|null| null.as_bytes() == cell.bytes);
+        let spells_null = || cell.bytes.is_empty() || cell.bytes == br"\N" || is_listed();
+        match self.file.form {
+            Form::Saved(_) => !cell.quoted && spells_null(),
+            Form::Workbook(_) => spells_null() || workbook::is_not_available(cell),
+        }
+    }
+
+    fn is_text(&self, cell: Cell<'_>) -> Result<bool, String> {
+        match self.file.form {
+            Form::Saved(_) if !cell.quoted && cell.bytes == b"NA" => {
+                Ok(!self.findings().quotes_its_text.get_or_init(|| self.find_quoting()).clone()?)
+            }
+            Form::Workbook(_) if self.file.request.purpose != Purpose::Spellings => {
+                workbook::check_as_text(cell).map(|()| true)
+            }
+            _ => Ok(true),
+        }
     }
 
     fn decode(&self, bytes: &[u8]) -> Result<String, String> {
@@ -77,7 +97,10 @@ impl Habits for ColumnHabits<'_> {
         self.file.options.decimal_mark != Some(DecimalMark::Comma)
     }
 
-    fn decimal_mark(&self, numeral: &Numeral<'_>) -> Result<DecimalMark, String> {
+    fn decimal_mark(&self, cell: Cell<'_>, numeral: &Numeral<'_>) -> Result<DecimalMark, String> {
+        if self.is_typed(cell) {
+            return Ok(DecimalMark::Point);
+        }
         if let Some(mark) = self.file.options.decimal_mark {
             return Ok(mark);
         }
@@ -89,6 +112,14 @@ impl Habits for ColumnHabits<'_> {
             Shape::Settled(DecimalMark::Comma) => Err(MIXED_MARKS.into()),
             Shape::Ambiguous(written) => self.evident_mark()?.map_or_else(|| self.usual_mark(written), Ok),
         }
+    }
+
+    fn admit_currency(&self, sign: &str) -> Result<(), String> {
+        let first = self.file.request.currencies[self.number].get_or_init(|| sign.to_owned());
+        if first == sign {
+            return Ok(());
+        }
+        Err(format!("is in a column that also has amounts in `{first}`; convert them to one currency"))
     }
 
     fn date_order(&self) -> Result<DateOrder, String> {
@@ -111,11 +142,29 @@ impl ColumnHabits<'_> {
         self.file.request.columns[self.number].ty
     }
 
+    /// Whether a workbook has this cell as a number or a date, which nobody has spelt.
+    fn is_typed(&self, cell: Cell<'_>) -> bool {
+        matches!(self.file.form, Form::Workbook(_)) && !cell.quoted
+    }
+
+    fn find_quoting(&self) -> Result<bool, String> {
+        let mut quotes = self.file.header.is_quoted;
+        let bare_text = self.survey(|cell| {
+            match Evidence::of(cell) {
+                Evidence::Bare => return Break(()),
+                Evidence::Quoted => quotes = true,
+                Evidence::Neither => {}
+            }
+            Continue(())
+        })?;
+        Ok(quotes && bare_text.is_none())
+    }
+
     fn confirm_western(&self) -> Result<(), String> {
         if self.file.known_encoding {
             return Err("is not UTF-8, which the file's byte-order mark or `csv.encoding` says it is".into());
         }
-        let objection = self.survey(|bytes| match str::from_utf8(bytes) {
+        let objection = self.survey(|Cell { bytes, .. }| match str::from_utf8(bytes) {
             Ok(text) if text.is_ascii() => Continue(()),
             Ok(_) => Break("is not UTF-8, though other cells are; save the whole file in one encoding"),
             Err(_) if looks_western(&lenient_text(bytes)) => Continue(()),
@@ -133,7 +182,7 @@ impl ColumnHabits<'_> {
 
     fn find_decimal_mark(&self) -> Result<Option<DecimalMark>, String> {
         let mut comma = false;
-        let point = self.survey(|bytes| {
+        let point = self.survey(|Cell { bytes, .. }| {
             match Numeral::parse(lenient_text(bytes).trim()).map(|numeral| numeral.shape()) {
                 Some(Shape::Settled(DecimalMark::Point)) => return Break(()),
                 Some(Shape::Settled(DecimalMark::Comma)) => comma = true,
@@ -151,6 +200,8 @@ impl ColumnHabits<'_> {
     /// The mark of a column in which every number with a `written` mark is like `1.234` or `1,234`.
     fn usual_mark(&self, written: DecimalMark) -> Result<DecimalMark, String> {
         let is_usual = match (written, self.file.header.delimiter, self.ty().scale()) {
+            // A whole-number column that is rounded may well have fractions.
+            (DecimalMark::Comma, ..) if self.file.request.excess == Excess::Rounded => false,
             // Standard CSV has decimal points. Elsewhere, the declared scale must speak for them.
             (DecimalMark::Point, b',', 1..) => true,
             (DecimalMark::Point, delimiter, 3..) | (DecimalMark::Comma, delimiter, 0) => delimiter != b';',
@@ -169,7 +220,7 @@ impl ColumnHabits<'_> {
 
     fn find_date_order(&self) -> Result<DateOrder, String> {
         let mut order = None;
-        let conflict = self.survey(|bytes| {
+        let conflict = self.survey(|Cell { bytes, .. }| {
             match Moment::parse(lenient_text(bytes).trim()).ok().and_then(|moment| moment.evident_order()) {
                 Some(evident) if *order.get_or_insert(evident) != evident => Break(()),
                 _ => Continue(()),
@@ -184,11 +235,11 @@ impl ColumnHabits<'_> {
         }
     }
 
-    /// Shows `look` the column's cells, until it has seen enough.
-    fn survey<T>(&self, mut look: impl FnMut(&[u8]) -> ControlFlow<T>) -> Result<Option<T>, String> {
+    /// Shows `look` the column's spelt values, until it has seen enough.
+    fn survey<T>(&self, mut look: impl FnMut(Cell<'_>) -> ControlFlow<T>) -> Result<Option<T>, String> {
         let Origin::Stored(position) = self.file.origins[self.number] else { return Ok(None) };
         self.file.each_row(|_, _, cells| match cells.get(position) {
-            Some(&cell) if !self.is_null(cell) => look(cell.bytes),
+            Some(&cell) if !self.is_null(cell) && !self.is_typed(cell) => look(cell),
             _ => Continue(()),
         })
     }
@@ -219,13 +270,8 @@ impl CsvFile {
         Ok(Ending { last, is_padding })
     }
 
-    /// Warns once, however often the file is opened. Its name is escaped, as that is not always its owner's choice.
     fn warn(&self, what: &str) {
-        static GIVEN: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-        let warning = format!("{} {what}", escape_controls(&self.file.path.to_string_lossy()));
-        if GIVEN.lock().unwrap_or_else(PoisonError::into_inner).insert(warning.clone()) {
-            tracing::warn!("{warning}");
-        }
+        warnings::warn(format_args!("{} {what}", self.file.path.display()));
     }
 
     /// Shows `look` each row's block, its offset there and its cells, until it has seen enough.

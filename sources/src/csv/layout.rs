@@ -21,6 +21,8 @@ const RECORDS: usize = 100;
 pub struct Record {
     pub line: usize,
     pub cells: Vec<String>,
+    /// Which of them stood in quotes.
+    pub quoted: Vec<bool>,
     /// Its offset, and that of the next.
     pub start: usize,
     pub end: usize,
@@ -31,12 +33,14 @@ pub struct Record {
 pub struct Layout {
     pub delimiter: u8,
     pub records: Vec<Record>,
-    /// Which of them is the header.
+    /// Which of them is the header. In a file that has none, the first row stands for it.
     pub header: usize,
+    /// The offset of the first line that is no `sep=`.
+    pub start: usize,
 }
 
 /// Whether a cell is a number, a date or a code such as `907-46-3104`.
-fn is_a_value(cell: &str) -> bool {
+pub fn is_a_value(cell: &str) -> bool {
     let cell = cell.trim();
     let is_code = cell.contains(char::is_numeric) && !cell.contains(char::is_alphabetic);
     is_code || Numeral::parse(cell).is_some() || Moment::parse(cell).is_ok()
@@ -53,7 +57,7 @@ impl Record {
         self.filled() + usize::from(has_an_index)
     }
 
-    pub fn has_values(&self) -> bool {
+    fn has_values(&self) -> bool {
         self.cells.iter().any(|cell| is_a_value(cell))
     }
 
@@ -74,6 +78,22 @@ fn usual_width(records: &[Record]) -> Option<(usize, usize)> {
     let as_wide = |width: usize| records.iter().filter(|record| record.cells.len() == width).count();
     let (count, width) = records.iter().map(|record| (as_wide(record.cells.len()), record.cells.len())).max()?;
     Some((width, count))
+}
+
+/// R's `write.table` starts each row with its number, in quotes, and has no cell above those. This adds that cell.
+fn head_row_numbers(records: &mut [Record]) {
+    let [header, rows @ ..] = records else { return };
+    let is_numbered = |row: &Record| {
+        let is_a_count = row.quoted[0] && row.cells[0].parse::<u64>().is_ok();
+        is_a_count && row.cells.len() == header.cells.len() + 1
+    };
+    // If not, the rows may only end in a delimiter.
+    let uses_the_last_cell = rows.iter().any(|row| row.cells.last().is_some_and(|cell| !cell.is_empty()));
+    let has_names_alone = !header.quoted.contains(&false) && !header.has_values();
+    if has_names_alone && uses_the_last_cell && rows.iter().all(is_numbered) {
+        header.cells.insert(0, String::new());
+        header.quoted.insert(0, true);
+    }
 }
 
 /// Whether all above a record can be titles. A title has fewer cells than the header, or a blank line below it.
@@ -103,18 +123,29 @@ impl Layout {
     pub fn of(head: &[u8], options: &CsvOptions, tsv: bool) -> Result<Self, String> {
         let (delimiters, start) = delimiters(head, options, tsv)?;
         let under = |delimiter: u8| {
-            let records = records(head, start, delimiter, options.header_line.map_or(0, |line| line as usize));
+            let mut records = records(head, start, delimiter, options.header_line.map_or(0, |line| line as usize));
+            if options.has_header() {
+                head_row_numbers(&mut records);
+            }
             let header = match options.header_line {
+                _ if !options.has_header() => records.first().map(|_| 0)?,
                 Some(given) => records.first().filter(|first| first.line == given as usize).map(|_| 0)?,
                 None => find_header(&records)?,
             };
-            Some(Self { delimiter, records, header })
+            Some(Self { delimiter, records, header, start })
         };
         let layouts = delimiters.iter().copied().filter_map(under);
         let best = layouts.min_by_key(|layout| Reverse(layout.rank())).ok_or(match options.header_line {
             Some(_) => "there is no header at `csv.headerLine`",
             None => "the file is empty, or has no header",
         })?;
+        let is_as_good = |other: Self| other.delimiter != best.delimiter && other.rank() == best.rank();
+        if !options.has_header()
+            && best.header().cells.len() > 1
+            && delimiters.iter().copied().filter_map(under).any(is_as_good)
+        {
+            return Err("two delimiters fit the rows, and there is no header to tell which; set `csv.delimiter`".into());
+        }
         // With one column there is nothing to delimit, and a comma belongs to a number.
         let as_numbers = under(b'\t').filter(|_| delimiters.len() > 1 && best.header().cells.len() == 1);
         Ok(as_numbers.filter(|whole| whole.header().is_unlike(&whole.records[whole.header + 1..])).unwrap_or(best))
@@ -172,8 +203,8 @@ fn records(head: &[u8], start: usize, delimiter: u8, first_line: usize) -> Vec<R
         if records.read(&mut cells).is_ok() {
             let is_blank = cells.iter().all(|cell| cell.bytes.is_empty());
             if !is_blank && line >= first_line {
-                let cells = cells.iter().map(name).collect();
-                found.push(Record { line, cells, start, end: records.at, follows_a_blank });
+                let (cells, quoted) = cells.iter().map(|cell| (name(cell), cell.quoted)).unzip();
+                found.push(Record { line, cells, quoted, start, end: records.at, follows_a_blank });
             }
             follows_a_blank = is_blank;
         }

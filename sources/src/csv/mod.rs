@@ -1,41 +1,47 @@
-//! Reads a CSV or TSV file as it was saved.
+//! Reads a CSV or TSV file as it was saved, or a workbook's sheet as such text.
 //!
-//! `decode` gives its text, and `layout` finds its `header`. `blocks` cuts the rest between `records`, and `rows` parses
-//! the blocks on several threads, asking `habits` about whatever a cell leaves open.
+//! `decode` gives its text, and in its `start`, `layout` finds its `header`. `blocks` cuts the rest between `records`,
+//! and `rows` parses the blocks on several threads, asking `habits` and `quoting` about whatever a cell leaves open.
+//! `naming` says whether a draft may publish the header.
 
 mod blocks;
 mod decode;
 mod habits;
 mod header;
 mod layout;
+mod naming;
+mod quoting;
 pub(crate) mod records;
 mod rows;
+mod start;
 
 use std::io::{self, Read};
 use std::sync::Arc;
 
 use conclave_compiler::Column;
 use conclave_crds::{CsvOptions, RowRule};
-use encoding_rs::Encoding;
 use futures::{StreamExt, TryStreamExt, future, stream};
 use tokio::task::spawn_blocking;
 
 use self::blocks::Blocks;
-use self::decode::decode;
 use self::habits::Findings;
 use self::header::Header;
-use self::layout::{HEAD, Layout, Record};
+use self::layout::{Layout, Record};
+use self::start::{Form, Start};
 use super::files::DataFile;
 use super::names::{Origin, locate, positions};
 use super::pieces::Batches;
 use super::request::Request;
 use crate::Fault;
+use crate::warnings::warn;
+use crate::zone::Zone;
 
 pub(super) struct CsvFile {
     request: Arc<Request>,
     file: DataFile,
     options: CsvOptions,
-    given_encoding: Option<&'static Encoding>,
+    zone: Zone,
+    form: Form,
     known_encoding: bool,
     header: Header,
     origins: Vec<Origin>,
@@ -43,47 +49,40 @@ pub(super) struct CsvFile {
     findings: Findings,
 }
 
-/// A file's first whole lines, and what was found on the way to them.
-struct Start {
-    head: Vec<u8>,
-    given_encoding: Option<&'static Encoding>,
-    known_encoding: bool,
-    layout: Layout,
-}
-
-impl Start {
-    fn of(request: &Request, file: &DataFile, options: &CsvOptions) -> Result<Self, Fault> {
-        let unreadable = |error| request.unreadable(&file.path, error);
-        let malformed = |problem: String| request.malformed(file.path.display(), problem);
-        let named = |label: &String| {
-            Encoding::for_label_no_replacement(label.as_bytes())
-                .ok_or_else(|| malformed(format!("`csv.encoding: {label}` is not a known encoding")))
-        };
-        let given_encoding = options.encoding.as_ref().map(named).transpose()?;
-        let text = file.open().and_then(|bytes| decode(bytes, given_encoding)).map_err(unreadable)?;
-        let mut head = Vec::new();
-        if text.bytes.take(HEAD as u64).read_to_end(&mut head).map_err(unreadable)? == HEAD {
-            head.truncate(memchr::memrchr2(b'\n', b'\r', &head).map_or(0, |end| end + 1));
-        }
-        let tsv = file.path.file_name().is_some_and(|name| name.to_string_lossy().to_lowercase().contains(".tsv"));
-        let layout = Layout::of(&head, options, tsv).map_err(malformed)?;
-        Ok(Self { head, given_encoding, known_encoding: text.known_encoding, layout })
-    }
-}
-
 /// The names in a file's header. They are shown to every party, so a row must never be taken for them.
 pub(super) fn names(request: &Request, file: &DataFile, options: &CsvOptions) -> Result<Vec<String>, Fault> {
     let Start { layout, .. } = Start::of(request, file, options)?;
-    let header = layout.header();
-    if options.header_line.is_none() && header.has_values() {
+    let Record { line, cells, .. } = layout.header();
+    if !options.has_header() {
+        return Ok((1..=cells.len()).map(|number| format!("column_{number}")).collect());
+    }
+    let is_vouched_for = options.header.is_some() || options.header_line.is_some();
+    if let Some(doubt) = naming::doubt(&layout).filter(|_| !is_vouched_for) {
+        let way_out =
+            "if the file has no header, set `csv.header` to false, or else `csv.headerLine` to the header's line";
+        return Err(request.malformed(file.path.display(), format_args!("line {line} {doubt}; {way_out}")));
+    }
+    Ok(cells.iter().map(|name| name.trim().to_owned()).collect())
+}
+
+/// For a file with no header: its columns are those that are declared, in order, less any that its folders give.
+fn declared_header(request: &Request, file: &DataFile, head: &[u8], layout: &Layout) -> Result<Header, Fault> {
+    let stored = request.declarations().iter().filter(|column| positions(request, column, &file.keys).is_empty());
+    let header = Header::absent(head, layout, stored.map(|column| column.name.clone()).collect());
+    let (Record { line, cells, .. }, wanted) = (layout.header(), header.names.len());
+    if cells.len() != header.width {
         let problem = format!(
-            "line {} has a number or a date where the columns' names should be; add a header, or set \
-             `csv.headerLine` to the header's line",
-            header.line
+            "line {line} has {} cells, and {wanted} columns are declared; with `csv.header: false`, declare all of the \
+             file's, in order, or correct `csv.delimiter`",
+            cells.len()
         );
         return Err(request.malformed(file.path.display(), problem));
     }
-    Ok(header.cells.iter().map(|name| name.trim().to_owned()).collect())
+    // Only a warning: a refusal would tell an author that the first row has the values that it has chosen as names.
+    if header.names.iter().zip(cells).all(|(name, cell)| name.eq_ignore_ascii_case(cell.trim())) {
+        warn(format_args!("{} seems to have a header, which `csv.header: false` makes a row", file.path.display()));
+    }
+    Ok(header)
 }
 
 /// Adds to the fault of a missing column, for the owner alone, that another line has all the names.
@@ -94,6 +93,7 @@ fn with_advice(fault: Fault, request: &Request, layout: &Layout) -> Fault {
         Some(Record { line, .. }) if *line != layout.header().line => {
             fault.advising(format_args!("if line {line} is the header, set `csv.headerLine` to it"))
         }
+        _ if naming::doubt(layout).is_some() => fault.advising("if the file has no header, set `csv.header` to false"),
         _ => fault,
     }
 }
@@ -111,10 +111,15 @@ fn keeps_blank_rows(request: &Request, header: &Header, options: &CsvOptions) ->
 
 impl CsvFile {
     /// Reads as far as the header.
-    pub fn open(request: Arc<Request>, file: DataFile, options: &CsvOptions) -> Result<Self, Fault> {
-        let Start { head, given_encoding, known_encoding, layout } = Start::of(&request, &file, options)?;
-        let header = Header::of(&head, &layout);
-        let origins = locate(&request, &file, &header.names).map_err(|fault| with_advice(fault, &request, &layout))?;
+    pub fn open(request: Arc<Request>, file: DataFile, options: &CsvOptions, zone: Zone) -> Result<Self, Fault> {
+        let Start { head, form, known_encoding, layout } = Start::of(&request, &file, options)?;
+        let header = if options.has_header() {
+            Header::of(&head, &layout)
+        } else {
+            declared_header(&request, &file, &head, &layout)?
+        };
+        let origins =
+            locate(&request, &file, &header.names, zone).map_err(|fault| with_advice(fault, &request, &layout))?;
         let is_named = |column: &Column| !positions(&request, column, &header.names).is_empty();
         if !request.declarations().iter().any(is_named) && file.keys.is_empty() {
             let problem = format!("the header, at line {}, names none of the table's columns", layout.header().line);
@@ -122,7 +127,7 @@ impl CsvFile {
         }
         let keeps_blank_rows = keeps_blank_rows(&request, &header, options);
         let (options, findings) = (options.clone(), Findings::for_columns(origins.len()));
-        Ok(Self { request, file, options, given_encoding, known_encoding, header, origins, keeps_blank_rows, findings })
+        Ok(Self { request, file, options, zone, form, known_encoding, header, origins, keeps_blank_rows, findings })
     }
 
     /// The file's rows, in its order, parsed by up to `threads` threads.
@@ -145,7 +150,7 @@ impl CsvFile {
 
     /// The text below the header.
     fn blocks(&self) -> io::Result<Blocks> {
-        let mut bytes = decode(self.file.open()?, self.given_encoding)?.bytes;
+        let mut bytes = self.form.text(&self.file)?.bytes;
         io::copy(&mut bytes.by_ref().take(self.header.end as u64), &mut io::sink())?;
         Ok(Blocks::new(bytes, self.header.delimiter, self.header.next_line))
     }

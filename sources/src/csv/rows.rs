@@ -7,10 +7,11 @@ use super::CsvFile;
 use super::blocks::Block;
 use super::habits::ColumnHabits;
 use super::records::Records;
+use super::start::Form;
 use crate::Fault;
 use crate::check::check;
 use crate::names::Origin;
-use crate::text::{self, Cell};
+use crate::text::{self, Cell, Rules};
 
 const TOTALS: [&str; 3] = ["total", "totals", "grand total"];
 
@@ -23,11 +24,12 @@ struct Rows<'a> {
 impl CsvFile {
     pub(super) fn parse(&self, block: &Block) -> Result<RecordBatch, Fault> {
         let Rows { starts, columns } = self.split(block)?;
+        let rules = Rules { excess: self.request.excess, zone: self.zone };
         let mut arrays = Vec::with_capacity(columns.len());
         for (number, (column, cells)) in self.request.columns.iter().zip(columns).enumerate() {
             arrays.push(match &self.origins[number] {
                 Origin::Folder(value) => value.to_array_of_size(starts.len())?,
-                Origin::Stored(_) => text::column(column.ty, &cells, &ColumnHabits { file: self, number })
+                Origin::Stored(_) => text::column(column.ty, &cells, &ColumnHabits { file: self, number }, rules)
                     .and_then(|array| check(column, &array).map(|()| array))
                     .map_err(|flaw| self.request.mismatch(column, self.place(block, starts[flaw.row]), flaw.problem))?,
             });
@@ -55,7 +57,8 @@ impl CsvFile {
                 let hint = if found > wanted { "; a cell with the delimiter in it needs quotes" } else { "" };
                 return Err(malformed(start, &format!("the row has {found} cells, not {wanted}{hint}")));
             }
-            if header.names.len() > 1 && block.text[start..records.at].trim_ascii_end() == header.bytes {
+            if header.names.len() > 1 && header.bytes.as_deref() == Some(block.text[start..records.at].trim_ascii_end())
+            {
                 return Err(malformed(start, "the header comes again; put joined files in a folder, each on its own"));
             }
             if cells[header.names.len().min(cells.len())..].iter().any(|cell| !cell.bytes.is_empty()) {
@@ -112,6 +115,10 @@ impl CsvFile {
     }
 
     fn place(&self, block: &Block, offset: usize) -> String {
-        format!("{}, line {}", self.file.path.display(), block.line_at(offset))
+        let (path, line) = (self.file.path.display(), block.line_at(offset));
+        match &self.form {
+            Form::Saved(_) => format!("{path}, line {line}"),
+            Form::Workbook(sheet) => format!("{path}, row {}", sheet.row_of(line)),
+        }
     }
 }

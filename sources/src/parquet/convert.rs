@@ -1,4 +1,4 @@
-//! Gives a stored column its declared type, exactly or not at all.
+//! Gives a stored column its declared type, exactly unless its owner has its numbers rounded.
 //!
 //! Integers, decimals, dates and timestamps are all whole numbers of some unit, so one multiplication or one division
 //! without remainder converts them.
@@ -17,53 +17,66 @@ use conclave_crds::DecimalMark;
 
 use crate::arrow_type;
 use crate::check::Flaw;
-use crate::text::number::Numeral;
+use crate::request::Excess;
+use crate::text::ROUNDED_FLOAT;
+use crate::text::number::{Numeral, ROUND};
 
 const NANOSECONDS_IN_DAY: i128 = DAY as i128 * 1000;
 
+/// What gives a stored value in the declared unit.
+#[derive(Clone, Copy)]
+enum Step {
+    Times(i128),
+    Over(i128, Excess),
+}
+
 /// Converts `array` to `ty`. A type that cannot be converted is refused even in an empty array.
-pub fn convert(array: &ArrayRef, ty: Type) -> Result<ArrayRef, Flaw> {
+pub fn convert(array: &ArrayRef, ty: Type, excess: Excess) -> Result<ArrayRef, Flaw> {
     let (stored, wanted) = (array.data_type(), arrow_type(ty));
     let temporal = matches!(ty, Type::Date | Type::Timestamp);
     let refusal = || Flaw { row: 0, problem: format!("its Parquet type, {stored}, cannot be read exactly as {ty}") };
-    // Multiplying by the first and dividing by the second gives the declared unit.
     let scaled = |scale: i8| {
         let shift = i32::from(ty.scale()) - i32::from(scale);
         let factor = 10_i128.checked_pow(shift.unsigned_abs()).ok_or_else(refusal)?;
-        Ok(if shift >= 0 { (factor, 1) } else { (1, factor) })
+        Ok(if shift >= 0 { Step::Times(factor) } else { Step::Over(factor, excess) })
     };
     let timed = |nanoseconds: i128| {
         let unit = if ty == Type::Date { NANOSECONDS_IN_DAY } else { 1000 };
-        if nanoseconds >= unit { (nanoseconds / unit, 1) } else { (1, unit / nanoseconds) }
+        if nanoseconds >= unit {
+            Step::Times(nanoseconds / unit)
+        } else {
+            Step::Over(unit / nanoseconds, Excess::Refused)
+        }
     };
     match stored {
         _ if *stored == wanted => Ok(array.clone()),
         DataType::Null => Ok(new_null_array(&wanted, array.len())),
-        DataType::Dictionary(_, values) => convert(&cast(array, values)?, ty),
+        DataType::Dictionary(_, values) => convert(&cast(array, values)?, ty, excess),
         DataType::LargeUtf8 | DataType::Utf8View | DataType::Binary | DataType::LargeBinary | DataType::BinaryView
             if ty.is_text() =>
         {
             cast(array, &wanted)
         }
-        DataType::Float64 if ty.is_number() => floats::<Float64Type>(array, ty, f64::MANTISSA_DIGITS),
-        DataType::Float32 if ty.is_number() => floats::<Float32Type>(array, ty, f32::MANTISSA_DIGITS),
-        DataType::UInt64 if ty.is_number() => convert(&cast(array, &DataType::Decimal128(20, 0))?, ty),
+        DataType::Float64 if ty.is_number() => floats::<Float64Type>(array, ty, excess, f64::MANTISSA_DIGITS),
+        DataType::Float32 if ty.is_number() => floats::<Float32Type>(array, ty, excess, f32::MANTISSA_DIGITS),
+        DataType::UInt64 if ty.is_number() => convert(&cast(array, &DataType::Decimal128(20, 0))?, ty, excess),
         DataType::Int32 if ty.is_number() => rescale::<Int32Type>(array, array, ty, scaled(0)?),
         _ if stored.is_integer() && ty.is_number() => rescale_as_i64(array, ty, scaled(0)?),
         &DataType::Decimal128(_, scale) if ty.is_number() => match scaled(scale)? {
-            (1, 1) if !ty.is_integer() => {
+            Step::Times(1) if !ty.is_integer() => {
                 Ok(Arc::new(array.as_primitive::<Decimal128Type>().clone().with_data_type(wanted)))
             }
-            ratio => rescale::<Decimal128Type>(array, array, ty, ratio),
+            step => rescale::<Decimal128Type>(array, array, ty, step),
         },
         &(DataType::Decimal32(_, scale) | DataType::Decimal64(_, scale) | DataType::Decimal256(_, scale))
             if ty.is_number() =>
         {
-            convert(&cast(array, &DataType::Decimal128(38, scale))?, ty)
+            convert(&cast(array, &DataType::Decimal128(38, scale))?, ty, excess)
         }
         DataType::Date32 if temporal => rescale::<Date32Type>(array, array, ty, timed(NANOSECONDS_IN_DAY)),
         DataType::Date64 if temporal => rescale_as_i64(array, ty, timed(1_000_000)),
-        DataType::Timestamp(unit, zone) if temporal && zone.as_deref().is_none_or(is_utc) => {
+        // With a zone, the values are in UTC already, and the zone only says how to show them.
+        DataType::Timestamp(unit, _) if temporal => {
             let nanoseconds = match unit {
                 TimeUnit::Second => 1_000_000_000,
                 TimeUnit::Millisecond => 1_000_000,
@@ -76,10 +89,6 @@ pub fn convert(array: &ArrayRef, ty: Type) -> Result<ArrayRef, Flaw> {
     }
 }
 
-fn is_utc(zone: &str) -> bool {
-    ["UTC", "Etc/UTC", "Z", "+00:00"].iter().any(|name| name.eq_ignore_ascii_case(zone))
-}
-
 /// A cast that changes no value. One that cannot be made is an error, never NULL.
 fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef, Flaw> {
     let strict = CastOptions { safe: false, ..Default::default() };
@@ -89,8 +98,8 @@ fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef, Flaw> {
     })
 }
 
-fn rescale_as_i64(array: &dyn Array, ty: Type, ratio: (i128, i128)) -> Result<ArrayRef, Flaw> {
-    rescale::<Int64Type>(&cast(array, &DataType::Int64)?, array, ty, ratio)
+fn rescale_as_i64(array: &dyn Array, ty: Type, step: Step) -> Result<ArrayRef, Flaw> {
+    rescale::<Int64Type>(&cast(array, &DataType::Int64)?, array, ty, step)
 }
 
 /// `shown` is the same values as the owner knows them, for a message.
@@ -98,20 +107,32 @@ fn rescale<S: ArrowPrimitiveType<Native: Into<i128>>>(
     array: &dyn Array,
     shown: &dyn Array,
     ty: Type,
-    ratio: (i128, i128),
+    step: Step,
 ) -> Result<ArrayRef, Flaw> {
     let array = array.as_primitive::<S>();
-    let converted = match ratio {
-        (1, 1) => map(array, ty, |value| Some(value.into())),
-        (factor, 1) => map(array, ty, |value| value.into().checked_mul(factor)),
-        (_, divisor) => map(array, ty, |value| (value.into() % divisor == 0).then(|| value.into() / divisor)),
+    let converted = match step {
+        Step::Times(1) => map(array, ty, |value| Some(value.into())),
+        Step::Times(factor) => map(array, ty, |value| value.into().checked_mul(factor)),
+        Step::Over(divisor, excess) => map(array, ty, |value| divided(value.into(), divisor, excess)),
     };
-    converted.map_err(|row| Flaw::of(shown, row, format_args!("cannot be held exactly as {ty}")))
+    converted.map_err(|row| {
+        let has_excess = matches!(step, Step::Over(divisor, Excess::Refused) if array.value(row).into() % divisor != 0);
+        let way_out = if has_excess && ty.is_number() { ROUND } else { "" };
+        Flaw::of(shown, row, format_args!("cannot be held exactly as {ty}{way_out}"))
+    })
+}
+
+fn divided(value: i128, divisor: i128, excess: Excess) -> Option<i128> {
+    let (quotient, rest) = (value / divisor, (value % divisor).abs());
+    match excess {
+        Excess::Refused => (rest == 0).then_some(quotient),
+        Excess::Rounded => Some(if rest >= divisor - rest { quotient + value.signum() } else { quotient }),
+    }
 }
 
 /// A float stands for the shortest decimal that gives it back, which is what its writer would put in a CSV file: 12.95
 /// is taken, and 0.30000000000000004 is not 0.30. From 2^`bits` up, even whole numbers may have been rounded.
-fn floats<S>(array: &dyn Array, ty: Type, bits: u32) -> Result<ArrayRef, Flaw>
+fn floats<S>(array: &dyn Array, ty: Type, excess: Excess, bits: u32) -> Result<ArrayRef, Flaw>
 where
     S: ArrowPrimitiveType<Native: Into<f64> + LowerExp>,
 {
@@ -128,13 +149,20 @@ where
         {
             Some(guess.into())
         } else if wide.abs() < (1_u64 << bits) as f64 {
-            Numeral::parse(&format!("{value:e}"))?.value(DecimalMark::Point, ty).ok()
+            Numeral::parse(&format!("{value:e}"))?.value(DecimalMark::Point, ty, excess).ok()
         } else {
             None
         }
     };
-    map(array.as_primitive::<S>(), ty, exact)
-        .map_err(|row| Flaw::of(array, row, format_args!("is a floating-point number that {ty} cannot hold exactly")))
+    let floats = array.as_primitive::<S>();
+    map(floats, ty, exact).map_err(|row| {
+        let value: f64 = floats.value(row).into();
+        if value.is_finite() && value.abs() >= (1_u64 << bits) as f64 {
+            return Flaw::of(array, row, ROUNDED_FLOAT);
+        }
+        let way_out = if value.is_finite() && excess == Excess::Refused { ROUND } else { "" };
+        Flaw::of(array, row, format_args!("is a floating-point number that {ty} cannot hold exactly{way_out}"))
+    })
 }
 
 /// Applies `exact` to each value, or gives the row of the first that has no image in `ty`.

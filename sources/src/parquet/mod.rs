@@ -1,6 +1,8 @@
-//! Reads a Parquet file, one row group at a time. `convert` gives its columns the declared types.
+//! Reads a Parquet file, one row group at a time. `convert` gives its columns the declared types, and
+//! `meaning` knows those that need more than that.
 
 pub(super) mod convert;
+mod meaning;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -11,17 +13,17 @@ use datafusion::parquet::arrow::ProjectionMask;
 use datafusion::parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
-use datafusion::parquet::basic::Type as Physical;
 use datafusion::parquet::errors::ParquetError;
 use futures::{StreamExt, stream};
 
-use self::convert::convert;
+use self::meaning::{Meaning, is_int96};
 use super::check::{Flaw, check};
 use super::files::DataFile;
 use super::names::{Origin, locate};
 use super::pieces::Batches;
 use super::request::Request;
 use crate::Fault;
+use crate::zone::Zone;
 
 const BATCH_ROWS: usize = 8192;
 
@@ -31,6 +33,8 @@ pub(super) struct ParquetFile {
     origins: Vec<Origin>,
     /// The positions of the columns to decode, in rising order.
     stored: Vec<usize>,
+    /// One for each of the file's columns.
+    meanings: Vec<Meaning>,
     metadata: ArrowReaderMetadata,
     /// Those of `stored` that are Spark's INT96 timestamps. Arrow reads these in microseconds by dropping digits, or in
     /// nanoseconds by wrapping round in 2262. So they are read both ways, and must agree.
@@ -49,14 +53,18 @@ struct Cursor {
 
 impl ParquetFile {
     /// Reads the footer, and refuses a column whose type cannot become the declared one.
-    pub fn open(request: Arc<Request>, file: DataFile) -> Result<Self, Fault> {
+    pub fn open(request: Arc<Request>, file: DataFile, zone: Zone) -> Result<Self, Fault> {
         let footer = footer(&request, &file)?;
         let fields = footer.schema().fields();
-        let origins = locate(&request, &file, &fields.iter().map(|field| field.name().clone()).collect::<Vec<_>>())?;
+        let origins = locate(&request, &file, &Vec::from_iter(fields.iter().map(|field| field.name().clone())), zone)?;
+        let roots = footer.parquet_schema().root_schema().get_fields();
+        let meanings: Vec<_> =
+            roots.iter().zip(fields).map(|(root, field)| Meaning::of(root, field.data_type(), zone)).collect();
         let mut stored = Vec::new();
         for (column, origin) in request.columns.iter().zip(&origins) {
             if let &Origin::Stored(position) = origin {
-                convert(&new_empty_array(fields[position].data_type()), column.ty)
+                meanings[position]
+                    .read(&new_empty_array(fields[position].data_type()), column.ty, request.excess)
                     .map_err(|flaw| request.mismatch(column, file.path.display(), flaw.problem))?;
                 stored.push(position);
             }
@@ -64,9 +72,7 @@ impl ParquetFile {
         stored.sort_unstable();
         stored.dedup();
 
-        let roots = footer.parquet_schema().root_schema().get_fields();
-        let is_int96 = |&at: &usize| roots[at].is_primitive() && roots[at].get_physical_type() == Physical::INT96;
-        let int96: Vec<_> = stored.iter().copied().filter(is_int96).collect();
+        let int96: Vec<_> = stored.iter().copied().filter(|&at| is_int96(&roots[at])).collect();
         let with_unit = |unit: TimeUnit| {
             if int96.is_empty() {
                 return Ok(footer.clone());
@@ -80,7 +86,7 @@ impl ParquetFile {
             decoding(&request, &file, || ArrowReaderMetadata::try_new(footer.metadata().clone(), options))
         };
         let (metadata, in_nanoseconds) = (with_unit(TimeUnit::Microsecond)?, with_unit(TimeUnit::Nanosecond)?);
-        Ok(Self { request, file, origins, stored, metadata, int96, in_nanoseconds })
+        Ok(Self { request, file, origins, stored, meanings, metadata, int96, in_nanoseconds })
     }
 
     pub fn row_groups(&self) -> usize {
@@ -140,7 +146,7 @@ impl ParquetFile {
                 if let (Ok(at), Some(nanoseconds)) = (self.int96.binary_search(position), &nanoseconds) {
                     same_instants(array, nanoseconds.column(at))?;
                 }
-                let array = convert(array, column.ty)?;
+                let array = self.meanings[*position].read(array, column.ty, self.request.excess)?;
                 check(column, &array).map(|()| array)
             };
             arrays.push(checked().map_err(|flaw| {

@@ -1,7 +1,8 @@
 //! The conditions that the server is sent, and what it must still send back.
 //!
 //! A row may stay on the server only if it keeps the declaration and the filter would drop it. So a filter changes no
-//! answer and hides no fault: a doubtful row comes to be checked like any other, and the stage filters again.
+//! answer and hides no fault: a doubtful row comes to be checked like any other, and the stage filters again. A
+//! number that must be rounded is doubtful too, so it is rounded here and not by the server.
 
 use conclave_compiler::plan::{Expr, Id, Op, Shape};
 use conclave_compiler::{Column, Type};

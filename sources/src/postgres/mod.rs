@@ -128,7 +128,9 @@ impl PostgresTable {
 
     fn batch(&self, rows: &[Row]) -> Result<RecordBatch, Fault> {
         let array = |(at, (column, stored)): (usize, (&Column, &Stored))| {
-            let array = stored.read(rows, at, column.ty).and_then(|array| check(column, &array).map(|()| array));
+            let array = stored
+                .read(rows, at, column.ty, self.request.excess)
+                .and_then(|array| check(column, &array).map(|()| array));
             array.map_err(|flaw| self.request.mismatch(column, &self.place, flaw.problem))
         };
         let arrays = self.request.columns.iter().zip(&self.stored).enumerate().map(array);
@@ -154,7 +156,7 @@ impl TableProvider for PostgresTable {
         _: Option<usize>,
     ) -> datafusion::error::Result<Arc<dyn ExecutionPlan>> {
         let table = Arc::new(self.clone());
-        let rows = partitioned(&self.request, &[Arc::new(move |_| table.clone().rows())])?;
+        let rows = partitioned(&self.request, self.place.clone(), &[Arc::new(move |_| table.clone().rows())])?;
         rows.scan(planner, projection, &[], None).await
     }
 }

@@ -3,18 +3,18 @@
 use std::error::Error;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, Decimal128Array, PrimitiveArray, StringArray};
+use arrow::array::{ArrayRef, BooleanArray, PrimitiveArray, StringArray};
 use arrow::datatypes::{
     ArrowPrimitiveType, Date32Type, Float32Type, Float64Type, Int16Type, Int32Type, Int64Type, TimestampMicrosecondType,
 };
 use conclave_compiler::{DAY, Type};
-use conclave_crds::DecimalMark;
 use tokio_postgres::Row;
 use tokio_postgres::types::{FromSql, Kind, Type as Postgres};
 
-use crate::check::{Flaw, quoted};
+use crate::check::Flaw;
 use crate::parquet::convert::convert;
-use crate::text::number::Numeral;
+use crate::request::Excess;
+use crate::text::decimals;
 
 /// PostgreSQL counts days from 2000-01-01.
 const EPOCH: i32 = 10_957;
@@ -75,7 +75,7 @@ impl Stored {
     }
 
     /// One column of `rows`, as `ty`.
-    pub fn read(self, rows: &[Row], at: usize, ty: Type) -> Result<ArrayRef, Flaw> {
+    pub fn read(self, rows: &[Row], at: usize, ty: Type, excess: Excess) -> Result<ArrayRef, Flaw> {
         let cells = rows.iter().map(|row| Ok(row.try_get::<_, Option<Raw>>(at).map_err(garbled)?.map(|raw| raw.0)));
         let cells = cells.collect::<Result<Vec<_>, Flaw>>()?;
         let texts = || cells.iter().map(|cell| cell.map(str::from_utf8).transpose().map_err(garbled));
@@ -92,13 +92,9 @@ impl Stored {
                 i64::from_be_bytes(bytes).saturating_add(i64::from(EPOCH) * DAY)
             })?,
             Self::Text => Arc::new(texts().collect::<Result<StringArray, _>>()?),
-            Self::Numeric => {
-                let digits = texts().map(|text| text?.map(|text| number(text, ty)).transpose());
-                let digits = digits.collect::<Result<Decimal128Array, _>>()?;
-                Arc::new(digits.with_precision_and_scale(38, ty.scale() as i8).map_err(garbled)?)
-            }
+            Self::Numeric => decimals(&texts().collect::<Result<Vec<_>, _>>()?, ty, excess)?,
         };
-        convert(&stored, ty)
+        convert(&stored, ty, excess)
     }
 }
 
@@ -108,12 +104,6 @@ fn fixed<T: ArrowPrimitiveType, const N: usize>(
 ) -> Result<ArrayRef, Flaw> {
     let values = cells.iter().map(|cell| cell.map(|cell| cell.try_into().map(&value)).transpose().map_err(garbled));
     Ok(Arc::new(values.collect::<Result<PrimitiveArray<T>, _>>()?))
-}
-
-fn number(text: &str, ty: Type) -> Result<i128, Flaw> {
-    let value =
-        Numeral::parse(text).map_or(Err("is not a number".into()), |number| number.value(DecimalMark::Point, ty));
-    value.map_err(|is| Flaw { row: 0, problem: format!("{} {is}", quoted(text)) })
 }
 
 fn garbled(error: impl Error) -> Flaw {

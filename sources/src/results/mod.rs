@@ -97,7 +97,7 @@ pub fn write(rows: &RecordBatch, out: impl Write) -> io::Result<()> {
 
 /// Quotes what a reader would split, trim or take for NULL.
 fn write_text(out: &mut impl Write, text: &str) -> io::Result<()> {
-    if text.is_empty() || text.trim() != text || text.contains([',', '"', '\r', '\n']) {
+    if text.is_empty() || text == r"\N" || text.trim() != text || text.contains([',', '"', '\r', '\n']) {
         write!(out, "\"{}\"", text.replace('"', "\"\""))
     } else {
         out.write_all(text.as_bytes())

@@ -21,9 +21,10 @@ pub use self::extent::Extent;
 use self::spelling::Spellings;
 use super::check::quoted;
 use super::files::{self, DataFile, Format};
-use super::request::Request;
+use super::request::{Purpose, Request};
 use super::{Databases, csv, parquet};
 use crate::Fault;
+use crate::text::ROUNDED_FLOAT;
 
 /// Any text that a file may hold.
 const TEXT: Type = Type::Varchar { length: u32::MAX, ascii: false };
@@ -48,6 +49,7 @@ pub async fn survey(table: &str, path: &Path, options: &CsvOptions) -> Result<Su
         let is_twice = stored.iter().filter(|(other, _)| other.to_lowercase() == name.to_lowercase()).count() > 1;
         let ty = match stored_type {
             _ if name.is_empty() => continue,
+            _ if is_an_index(name) => Err("it is a data frame's index".to_owned()),
             _ if is_twice => Err("two columns have this name".to_owned()),
             None => Ok(None),
             Some(stored_type) => stored_as(table, name, stored_type, &source).await.map(Some),
@@ -67,13 +69,23 @@ pub async fn survey(table: &str, path: &Path, options: &CsvOptions) -> Result<Su
         // With one column there is nothing to delimit, and a comma may belong to a number.
         let delimiter = options.delimiter.or((stored.len() == 1).then_some('\t'));
         let source = TableSource::Files { path: path.to_owned(), csv: CsvOptions { delimiter, ..options.clone() } };
-        scan(&as_text, &source, |batch| spellings.iter_mut().zip(batch.columns()).for_each(see)).await?;
+        let request = whole(&as_text)?.made_for(Purpose::Spellings);
+        let rows = Databases::default().open(request, &source)?;
+        read(rows, usize::MAX, |batch| spellings.iter_mut().zip(batch.columns()).for_each(see)).await?;
     }
     let mut types = Vec::new();
     for ((name, stored), spellings) in columns.iter().zip(spellings) {
         if let (None, Some(odd)) = (stored, spellings.odd_one()) {
             let (name, odd) = (quoted(name), quoted(odd));
             survey.notes.push(format!("{name} is text because of {odd}; if that means NULL, list it in `csv.nulls`"));
+        }
+        if let Some(sign) = spellings.currency() {
+            survey.notes.push(format!("{} is in `{sign}`; no run can tell if another owner's is not", quoted(name)));
+        }
+        // Without a header, a column that is left out would move all those after it.
+        if spellings.is_rounded() && options.has_header() {
+            survey.notes.push(format!("{} is left out: one of its values {ROUNDED_FLOAT}", quoted(name)));
+            continue;
         }
         types.push((*name, stored.or(spellings.ty()).unwrap_or(TEXT), stored.or(spellings.ty()).is_some()));
     }
@@ -98,8 +110,8 @@ pub async fn survey(table: &str, path: &Path, options: &CsvOptions) -> Result<Su
 
 /// Checks that `source` is there, without looking for any column. `table` is its name in messages.
 pub fn find(table: &str, source: &TableSource) -> Result<(), Fault> {
-    let request = Request::new(&declared(table, []), &[])?;
-    match source {
+    let request = Request::new(&declared(table, []), &[])?.made_for(Purpose::Trial { rows: 0 });
+    match source.stored() {
         TableSource::Files { path, .. } => {
             let file = &files::list(&request, path)?[0];
             file.open().map(drop).map_err(|error| request.unreadable(&file.path, error))
@@ -130,6 +142,12 @@ pub fn declared<'a>(name: &str, columns: impl IntoIterator<Item = (&'a str, Type
     }
 }
 
+/// Whether this is what pandas or R calls a column of row numbers that had no name.
+fn is_an_index(name: &str) -> bool {
+    let number = name.strip_prefix("__index_level_").and_then(|rest| rest.strip_suffix("__"));
+    number.is_some_and(|number| number.parse::<u8>().is_ok()) || ["Unnamed: 0", "...1"].contains(&name)
+}
+
 /// A file's columns, then those in the names of its folders. Only Parquet gives a type.
 fn stored_columns(
     request: &Request,
@@ -137,7 +155,9 @@ fn stored_columns(
     options: &CsvOptions,
 ) -> Result<Vec<(String, Option<DataType>)>, Fault> {
     let mut columns: Vec<_> = match file.format {
-        Format::Csv => csv::names(request, file, options)?.into_iter().map(|name| (name, None)).collect(),
+        Format::Csv | Format::Workbook => {
+            csv::names(request, file, options)?.into_iter().map(|name| (name, None)).collect()
+        }
         Format::Parquet => {
             let schema = parquet::footer(request, file)?.schema().clone();
             schema.fields().iter().map(|field| (field.name().clone(), Some(field.data_type().clone()))).collect()
@@ -181,8 +201,11 @@ async fn stored_as(table: &str, name: &str, stored: &DataType, source: &TableSou
 
 /// Shows `see` all of `table`.
 async fn scan(table: &Table, source: &TableSource, see: impl FnMut(&RecordBatch)) -> Result<(), Fault> {
-    let request = Request::new(table, &Vec::from_iter(0..table.columns.len()))?;
-    read(Databases::default().open(request, source)?, usize::MAX, see).await
+    read(Databases::default().open(whole(table)?, source)?, usize::MAX, see).await
+}
+
+fn whole(table: &Table) -> Result<Request, Fault> {
+    Request::new(table, &Vec::from_iter(0..table.columns.len()))
 }
 
 /// Shows `see` batches until it has had `rows` rows.

@@ -26,16 +26,18 @@ pub struct Moment {
     /// It is written as `03/04/2024` is. `day` is then the first number.
     unordered: bool,
     time: i64,
+    /// How far it is ahead of UTC, if it says.
+    pub offset: Option<i64>,
 }
 
 impl Moment {
     pub fn parse(text: &str) -> Result<Self, &'static str> {
-        let (date, time) = match text.find(':') {
+        let (date, (time, offset)) = match text.find(':') {
             Some(colon) => {
                 let date = text[..colon].trim_end_matches(|character: char| character.is_ascii_digit());
                 (date.strip_suffix(['T', 't', ' ']).ok_or(MALFORMED)?, time_of_day(&text[date.len()..])?)
             }
-            None => (text, 0),
+            None => (text, (0, None)),
         };
         let separator = |character: char| character.is_whitespace() || "-/.,".contains(character);
         let mut parts: Vec<_> = date.split(separator).filter(|part| !part.is_empty()).collect();
@@ -59,7 +61,7 @@ impl Moment {
             _ => return Err(MALFORMED),
         };
         match (digits(year.as_bytes()), month, day, year.len()) {
-            (Some(year), Some(month), Some(day), 4) => Ok(Self { year, month, day, unordered, time }),
+            (Some(year), Some(month), Some(day), 4) => Ok(Self { year, month, day, unordered, time, offset }),
             (Some(_), Some(_), Some(_), 2) => Err("has a year of two digits, which leaves its century open"),
             _ => Err(MALFORMED),
         }
@@ -79,7 +81,7 @@ impl Moment {
         }
     }
 
-    /// `order` is given if it [needs one](Self::needs_order).
+    /// The time as it is written, before any offset. `order` is given if it [needs one](Self::needs_order).
     pub fn microseconds(&self, order: Option<DateOrder>) -> Result<i64, &'static str> {
         let (month, day, problem) = match order {
             None => (self.month, self.day, "is not a day of the calendar"),
@@ -92,8 +94,8 @@ impl Moment {
     }
 }
 
-/// Reads `15:30`, `3:30:00.25 PM` or `15:30:00Z`.
-fn time_of_day(text: &str) -> Result<i64, &'static str> {
+/// Reads `15:30`, `3:30:00.25 PM` or `15:30:00+02`, as a time and its offset.
+fn time_of_day(text: &str) -> Result<(i64, Option<i64>), &'static str> {
     let end = text.find(|character: char| !character.is_ascii_digit() && !":.,".contains(character));
     let (numbers, suffix) = text.split_at(end.unwrap_or(text.len()));
     let (numbers, decimals) =
@@ -104,19 +106,38 @@ fn time_of_day(text: &str) -> Result<i64, &'static str> {
         Some(&[hour, minute, second]) => (hour, minute, second),
         _ => return Err(MALFORMED),
     };
-    let hour = match suffix.trim().to_ascii_lowercase().as_str() {
-        "" | "z" | "utc" | "gmt" | "+00" | "+0000" | "+00:00" => hour,
-        "am" if (1..=12).contains(&hour) => hour % 12,
-        "pm" if (1..=12).contains(&hour) => hour % 12 + 12,
-        zone if zone.starts_with(['+', '-']) => return Err("has an offset from UTC, but a timestamp has no time zone"),
-        _ => return Err(MALFORMED),
+    let suffix = suffix.trim().to_ascii_lowercase();
+    let (hour, zone) = match suffix.split_at_checked(2) {
+        Some(("am", zone)) if (1..=12).contains(&hour) => (hour % 12, zone),
+        Some(("pm", zone)) if (1..=12).contains(&hour) => (hour % 12 + 12, zone),
+        _ => (hour, suffix.as_str()),
     };
     let fraction = match decimals.map(|decimals| decimals.trim_end_matches('0')) {
         None | Some("") => 0,
         Some(decimals) if decimals.len() > 6 => return Err("is finer than a microsecond"),
         Some(decimals) => fraction(decimals.as_bytes()).ok_or(MALFORMED)?,
     };
-    Ok(clock(hour, minute, second).ok_or("is not a time of day")? + fraction)
+    Ok((clock(hour, minute, second).ok_or("is not a time of day")? + fraction, offset(zone.trim_start())?))
+}
+
+/// Reads `z`, `+02`, `-0530` or `+00:53:28`. An abbreviation such as `cst` is refused, as several zones have each.
+fn offset(text: &str) -> Result<Option<i64>, &'static str> {
+    const ODD: &str = "has an offset from UTC that is not one such as +02:00";
+    let (sign, amount) = match (text.strip_prefix('+'), text.strip_prefix(['-', '−'])) {
+        _ if text.is_empty() => return Ok(None),
+        _ if ["z", "utc", "gmt"].contains(&text) => return Ok(Some(0)),
+        (Some(amount), _) => (1, amount),
+        (_, Some(amount)) => (-1, amount),
+        _ => return Err(MALFORMED),
+    };
+    let (hours, minutes, seconds) = match *amount.as_bytes() {
+        [a, b] => ([a, b], *b"00", *b"00"),
+        [a, b, c, d] | [a, b, b':', c, d] => ([a, b], [c, d], *b"00"),
+        [a, b, b':', c, d, b':', e, f] => ([a, b], [c, d], [e, f]),
+        _ => return Err(ODD),
+    };
+    let amount = || clock(digits(&hours).filter(|hours| *hours < 16)?, digits(&minutes)?, digits(&seconds)?);
+    amount().map(|amount| Some(sign * amount)).ok_or(ODD)
 }
 
 fn midnight(year: u32, month: u32, day: u32) -> Option<i64> {

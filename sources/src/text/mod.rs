@@ -6,20 +6,25 @@ pub(super) mod number;
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, PrimitiveBuilder, StringBuilder};
+use arrow::array::{ArrayRef, BooleanArray, Decimal128Array, PrimitiveBuilder, StringBuilder};
 use arrow::datatypes::{
     ArrowPrimitiveType, Date32Type, Decimal128Type, Int16Type, Int32Type, Int64Type, TimestampMicrosecondType,
 };
-use conclave_compiler::{DAY, Type};
+use conclave_compiler::{DAY, MAX_PRECISION, Type};
 use conclave_crds::{DateOrder, DecimalMark};
 
 use self::calendar::Moment;
 use self::number::Numeral;
 use super::arrow_type;
 use super::check::{Flaw, quoted};
+use crate::request::Excess;
+use crate::zone::Zone;
 
 /// Spellings of NULL, in any case, in all but text columns.
 const MISSING: [&str; 9] = ["", "na", "n/a", "#n/a", "<na>", "null", "none", "nat", r"\N"];
+
+pub(super) const ROUNDED_FLOAT: &str = "is a floating-point number too large to hold every whole number, so its last \
+                                        digits may be lost; export it as an integer or as text";
 
 /// The bytes of one value, without its quotes.
 #[derive(Clone, Copy)]
@@ -39,25 +44,42 @@ impl Cell<'_> {
 /// What a cell cannot tell by itself. An error says why not, and goes after the quoted cell in a message.
 pub(super) trait Habits {
     fn is_null(&self, cell: Cell<'_>) -> bool;
+    /// In a text column, whether a cell that [`Self::is_null`] has let pass is text after all, and not NULL.
+    fn is_text(&self, cell: Cell<'_>) -> Result<bool, String>;
     /// The text of bytes that are not UTF-8.
     fn decode(&self, bytes: &[u8]) -> Result<String, String>;
     /// Whether `1.5` may be taken at first sight.
     fn allows_point(&self) -> bool;
-    fn decimal_mark(&self, numeral: &Numeral<'_>) -> Result<DecimalMark, String>;
+    fn decimal_mark(&self, cell: Cell<'_>, numeral: &Numeral<'_>) -> Result<DecimalMark, String>;
+    /// Refuses a currency that is not the column's one.
+    fn admit_currency(&self, sign: &str) -> Result<(), String>;
     fn date_order(&self) -> Result<DateOrder, String>;
 }
 
+/// What the owner has said of all values of a table.
+#[derive(Clone, Copy)]
+pub(super) struct Rules {
+    pub excess: Excess,
+    pub zone: Zone,
+}
+
 /// Reads `cells` as values of type `ty`.
-pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits) -> Result<ArrayRef, Flaw> {
+pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits, rules: Rules) -> Result<ArrayRef, Flaw> {
     let (point, scale) = (habits.allows_point(), ty.scale());
     let plain = |bytes: &[u8]| number::plain(bytes, scale, point);
-    let number = |text: &str| {
+    let number = |cell: Cell<'_>, text: &str| {
         let numeral = Numeral::parse(text).ok_or("is not a number; a spelling of NULL goes in `csv.nulls`")?;
-        numeral.value(habits.decimal_mark(&numeral)?, ty)
+        numeral.currency.map_or(Ok(()), |sign| habits.admit_currency(sign))?;
+        let mark = habits.decimal_mark(cell, &numeral)?;
+        match numeral.value(mark, ty, rules.excess)? {
+            value if scale == 0 && numeral.is_a_rounded_float(mark, value) => Err(ROUNDED_FLOAT.to_owned()),
+            value => Ok(value),
+        }
     };
-    let moment = |text: &str| {
+    let moment = |text: &str, zone: Zone| {
         let moment = Moment::parse(text)?;
-        Ok::<_, String>(moment.microseconds(moment.needs_order().then(|| habits.date_order()).transpose()?)?)
+        let written = moment.microseconds(moment.needs_order().then(|| habits.date_order()).transpose()?)?;
+        moment.offset.map_or_else(|| zone.to_utc(written), |offset| Ok(written - offset))
     };
     let whole_days = |microseconds: i64| (microseconds % DAY == 0).then_some(i128::from(microseconds / DAY));
     let reader = Reader { ty, cells, habits };
@@ -68,11 +90,14 @@ pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits) -> Resu
         Type::Decimal { .. } => reader.primitives::<Decimal128Type>(plain, number),
         Type::Date => reader.primitives::<Date32Type>(
             |bytes| whole_days(calendar::plain(bytes)?),
-            |text| whole_days(moment(text)?).ok_or_else(|| "has a time of day, but the column is a date".into()),
+            // A day is the same in every zone.
+            |_, text| {
+                whole_days(moment(text, Zone::UTC)?).ok_or_else(|| "has a time of day, but the column is a date".into())
+            },
         ),
         Type::Timestamp => reader.primitives::<TimestampMicrosecondType>(
-            |bytes| calendar::plain(bytes).map(i128::from),
-            |text| moment(text).map(i128::from),
+            |bytes| rules.zone.to_utc(calendar::plain(bytes)?).ok().map(i128::from),
+            |_, text| moment(text, rules.zone).map(i128::from),
         ),
         Type::Boolean => {
             let values = (0..cells.len()).map(|row| reader.value(row, boolean));
@@ -83,11 +108,23 @@ pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits) -> Resu
 }
 
 /// An array of the one value in a folder's name.
-pub(super) fn constant(ty: Type, text: Option<&str>) -> Result<ArrayRef, Flaw> {
+pub(super) fn constant(ty: Type, text: Option<&str>, rules: Rules) -> Result<ArrayRef, Flaw> {
     match text {
-        Some(text) => column(ty, &[Cell { bytes: text.as_bytes(), quoted: false }], &Machine),
+        Some(text) => column(ty, &[Cell { bytes: text.as_bytes(), quoted: false }], &Machine, rules),
         None => Ok(arrow::array::new_null_array(&arrow_type(ty), 1)),
     }
+}
+
+/// A database's exact numbers, from the text that it sends, as decimals with the scale of `ty`.
+pub(super) fn decimals(texts: &[Option<&str>], ty: Type, excess: Excess) -> Result<ArrayRef, Flaw> {
+    let number = |row: usize, text: &str| {
+        let numeral = Numeral::parse(text).ok_or_else(|| "is not a number".to_owned());
+        let value = numeral.and_then(|numeral| numeral.value(DecimalMark::Point, ty, excess));
+        value.map_err(|is| Flaw { row, problem: format!("{} {is}", quoted(text)) })
+    };
+    let values = texts.iter().enumerate().map(|(row, text)| text.map(|text| number(row, text)).transpose());
+    let widest = Type::Decimal { precision: MAX_PRECISION, scale: ty.scale() };
+    Ok(Arc::new(values.collect::<Result<Decimal128Array, _>>()?.with_data_type(arrow_type(widest))))
 }
 
 pub(super) fn is_missing(text: &str) -> bool {
@@ -116,16 +153,16 @@ impl<H: Habits> Reader<'_, H> {
     fn primitives<T: ArrowPrimitiveType<Native: TryFrom<i128>>>(
         &self,
         plain: impl Fn(&[u8]) -> Option<i128>,
-        any: impl Fn(&str) -> Result<i128, String>,
+        any: impl Fn(Cell<'_>, &str) -> Result<i128, String>,
     ) -> Result<ArrayRef, Flaw> {
         let mut builder = PrimitiveBuilder::<T>::with_capacity(self.cells.len()).with_data_type(arrow_type(self.ty));
-        let narrow = |text: &str| any(text)?.try_into().map_err(|_| format!("does not fit {}", self.ty));
         for (row, &cell) in self.cells.iter().enumerate() {
             if self.habits.is_null(cell) {
                 builder.append_null();
             } else if let Some(value) = plain(cell.bytes).and_then(|value| value.try_into().ok()) {
                 builder.append_value(value);
             } else {
+                let narrow = |text: &str| any(cell, text)?.try_into().map_err(|_| format!("does not fit {}", self.ty));
                 builder.append_option(self.value(row, narrow)?);
             }
         }
@@ -136,7 +173,7 @@ impl<H: Habits> Reader<'_, H> {
         let size = self.cells.iter().map(|cell| cell.bytes.len()).sum();
         let mut builder = StringBuilder::with_capacity(self.cells.len(), size);
         for (row, &cell) in self.cells.iter().enumerate() {
-            if self.habits.is_null(cell) {
+            if self.habits.is_null(cell) || !self.habits.is_text(cell).map_err(|is| self.flaw(row, is))? {
                 builder.append_null();
             } else if cell.quoted && cell.bytes.contains(&b'"') {
                 builder.append_value(self.text(row)?.replace("\"\"", "\""));
@@ -161,8 +198,12 @@ impl<H: Habits> Reader<'_, H> {
 
     fn text(&self, row: usize) -> Result<Cow<'_, str>, Flaw> {
         let bytes = self.cells[row].bytes;
-        let flaw = |is| Flaw { row, problem: format!("{} {is}", quoted(&String::from_utf8_lossy(bytes))) };
-        str::from_utf8(bytes).map(Cow::Borrowed).or_else(|_| self.habits.decode(bytes).map(Cow::Owned).map_err(flaw))
+        let decoded = |_| self.habits.decode(bytes).map(Cow::Owned).map_err(|is| self.flaw(row, is));
+        str::from_utf8(bytes).map(Cow::Borrowed).or_else(decoded)
+    }
+
+    fn flaw(&self, row: usize, is: String) -> Flaw {
+        Flaw { row, problem: format!("{} {is}", quoted(&String::from_utf8_lossy(self.cells[row].bytes))) }
     }
 }
 
@@ -174,6 +215,10 @@ impl Habits for Machine {
         false
     }
 
+    fn is_text(&self, _: Cell<'_>) -> Result<bool, String> {
+        Ok(true)
+    }
+
     fn decode(&self, _: &[u8]) -> Result<String, String> {
         Err("is not UTF-8".into())
     }
@@ -182,8 +227,12 @@ impl Habits for Machine {
         true
     }
 
-    fn decimal_mark(&self, _: &Numeral<'_>) -> Result<DecimalMark, String> {
+    fn decimal_mark(&self, _: Cell<'_>, _: &Numeral<'_>) -> Result<DecimalMark, String> {
         Ok(DecimalMark::Point)
+    }
+
+    fn admit_currency(&self, _: &str) -> Result<(), String> {
+        Err("has a currency's sign; write the number alone".into())
     }
 
     fn date_order(&self) -> Result<DateOrder, String> {
