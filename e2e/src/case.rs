@@ -56,7 +56,7 @@ impl Case {
             ..Allow::default()
         };
         let source = Source { volume: Some(VolumeSource { claim_name: CLAIM.to_owned(), path }), ..Source::default() };
-        Ok(BoundTable { name: table.name.clone(), source, csv: None, allow })
+        Ok(BoundTable { name: table.name.clone(), source, csv: None, round: false, allow })
     }
 
     /// Checks that `csv` has the header and, in any order, the rows of `expected/<output>.csv`.
