@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
 use conclave_operator::Settings;
-use conclave_operator::client::Party;
 use tokio::signal::unix::{SignalKind, signal};
 
 use crate::exit::Stop;
+use crate::place::Place;
 use crate::{check, print, result, status};
 
 #[derive(Subcommand)]
@@ -52,16 +52,6 @@ pub enum PartyCommand {
 }
 
 #[derive(Args)]
-pub struct Place {
-    /// The kubeconfig context [default: the current one]
-    #[arg(long)]
-    context: Option<String>,
-    /// The party's namespace [default: the context's]
-    #[arg(short, long)]
-    namespace: Option<String>,
-}
-
-#[derive(Args)]
 pub struct ServerArguments {
     /// The chart's settings.json
     #[arg(long)]
@@ -82,20 +72,6 @@ pub async fn run(command: Command) -> Result<(), Stop> {
         Command::ResultsStore { folder, key } => serve(conclave_operator::results::run(folder, &key)).await?,
     }
     Ok(())
-}
-
-impl Place {
-    pub async fn find(self) -> Result<Party> {
-        Party::find(self.context, self.namespace).await
-    }
-}
-
-pub fn object_name(text: &str) -> Result<String, &'static str> {
-    let is_plain = text.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'.'));
-    let fits = text.len() <= 63 && text.starts_with(|first: char| first.is_alphanumeric());
-    (is_plain && fits)
-        .then(|| text.to_owned())
-        .ok_or("a name has up to 63 lower-case letters, digits, hyphens and dots")
 }
 
 fn settings(path: &Path) -> Result<Settings> {

@@ -5,7 +5,7 @@
 //! - `explain`: shows a query's plan.
 //! - `stage`: runs one stage, for a pod or for `run`.
 //! - `cluster`: the commands that act on a cluster, and the servers that the chart runs. `status`, `result` and
-//!   `check` are three of them.
+//!   `check` are three of them, and `place` says which cluster.
 //! - `query` reads the files that users write, and `bindings` each party's own.
 //! - `print` writes to standard output, and `exit` is how a command ends.
 
@@ -15,6 +15,7 @@ mod cluster;
 mod exit;
 mod explain;
 mod init;
+mod place;
 mod print;
 mod query;
 mod result;

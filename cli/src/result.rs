@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, Write};
 use conclave_runtime::results::Spreadsheet;
 use futures::TryStreamExt;
 
-use crate::cluster::{Place, object_name};
 use crate::exit::Stop;
+use crate::place::{Place, object_name};
 use crate::print;
 
 #[derive(clap::Args)]

@@ -19,6 +19,11 @@ impl Kind {
         format!("{schema:#}\n")
     }
 
+    /// The first line of a file, by which editors find its schema. `root` leads from the file's folder to the project's.
+    pub fn modeline(self, root: &str) -> String {
+        format!("# yaml-language-server: $schema={root}{}\n", self.file())
+    }
+
     /// Where `conclave init` puts it.
     pub fn file(self) -> &'static str {
         match self {

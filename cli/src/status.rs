@@ -7,8 +7,8 @@ use comfy_table::{Table, presets};
 use conclave_crds::{PartyStatus, Phase, QueryStatus, StageState, StageStatus, escape_controls};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
-use crate::cluster::{Place, object_name};
 use crate::exit::Stop;
+use crate::place::{Place, object_name};
 use crate::print;
 
 const PAUSE: Duration = Duration::from_millis(500);

@@ -16,8 +16,8 @@ use conclave_operator::client::Party;
 use self::report::Report;
 use self::tables::Site;
 pub use self::tables::try_table;
-use crate::cluster::Place;
 use crate::exit::{Stop, interruption};
+use crate::place::Place;
 use crate::query::{self, Query, wrong_file};
 
 /// How many seconds the operator has for its verdict on a binding that has just been applied.

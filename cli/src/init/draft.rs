@@ -8,7 +8,6 @@ use conclave_crds::{ConclaveQuery, CsvOptions, from_yaml};
 use conclave_runtime::source::survey::Extent;
 
 use super::folder::Entry;
-use super::modeline;
 use super::tables::{Input, Table};
 use crate::exit::Stop;
 use crate::schema::Kind;
@@ -82,7 +81,7 @@ spec:
   tables:
 {}  outputs:
 {outputs}",
-        modeline("", Kind::Query),
+        Kind::Query.modeline(""),
         list(parties),
         tables.iter().map(table).collect::<String>(),
     )
@@ -100,7 +99,7 @@ spec:
   local:
     tables:
 {tables}",
-        modeline("../../", Kind::Party),
+        Kind::Party.modeline("../../"),
         scalar(party),
     )
 }

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use super::folder::Entry;
-use super::modeline;
 use crate::schema::Kind;
 
 /// An example's name, and the path and the text of its query and of each data file.
@@ -34,6 +33,6 @@ pub fn names() -> [&'static str; 7] {
 
 pub fn entries(example: &str) -> Vec<(PathBuf, Entry)> {
     let files = EXAMPLES.iter().filter(|(name, _)| *name == example).flat_map(|(_, files)| *files);
-    let head = |path| if path == "query.yaml" { modeline("", Kind::Query) } else { String::new() };
+    let head = |path| if path == "query.yaml" { Kind::Query.modeline("") } else { String::new() };
     files.map(|&(path, text)| (path.into(), Entry::File(head(path) + text))).collect()
 }

@@ -61,11 +61,6 @@ pub async fn init(args: Args) -> Result<(), Stop> {
     Ok(())
 }
 
-/// The first line of a file, by which editors find its schema. `root` leads from the file's folder to the project's.
-fn modeline(root: &str, kind: Kind) -> String {
-    format!("# yaml-language-server: $schema={root}{}\n", kind.file())
-}
-
 fn csv_options(pairs: &[String]) -> anyhow::Result<CsvOptions> {
     let mut options = Map::new();
     for pair in pairs {

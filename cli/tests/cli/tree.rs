@@ -85,3 +85,37 @@ fn the_folder_table_is_what_the_crates_import() {
         assert!(root().join(&folder).is_dir() && imports.is_empty(), "the row of {folder}/");
     }
 }
+
+/// The names with which the paths that start with `prefix` go on, as `a` and `b` in `crate::{a, b::c}`.
+fn names_after(prefix: &str, code: &str) -> BTreeSet<String> {
+    let word = |text: &str| text.trim().split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap().to_owned();
+    let names = |rest: &str| match rest.strip_prefix('{') {
+        Some(list) => list.split_once(';').unwrap().0.split(',').map(word).collect(),
+        None => vec![word(rest)],
+    };
+    code.split(prefix).skip(1).flat_map(names).collect()
+}
+
+/// Checks that the modules in `folder`, which name each other after `prefix`, use nothing of their parent and can be
+/// put in an order in which each uses only those before it.
+fn assert_layered(folder: &Path, prefix: &str) {
+    let mut left = BTreeMap::new();
+    for name in names(folder).into_iter().filter(|name| name != "main.rs" && name != "mod.rs") {
+        let path = folder.join(&name);
+        if path.is_dir() {
+            assert_layered(&path, "super::");
+        }
+        left.insert(name.trim_end_matches(".rs").to_owned(), names_after(prefix, &code(&path)));
+    }
+    let mut placed = BTreeSet::new();
+    while let Some(next) = left.iter().find(|(_, used)| used.is_subset(&placed)).map(|(name, _)| name.clone()) {
+        left.remove(&next);
+        placed.insert(next);
+    }
+    assert!(left.is_empty(), "in {}, these go in a circle: {left:?}", folder.display());
+}
+
+#[test]
+fn the_command_lines_modules_import_each_other_in_no_circle() {
+    assert_layered(&root().join("cli/src"), "crate::");
+}
