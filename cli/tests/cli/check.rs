@@ -131,6 +131,16 @@ fn a_cluster_is_judged_by_its_operator_and_diagnosed_from_here() {
 }
 
 #[test]
+fn what_a_pods_reader_warns_of_is_reported() {
+    let case = Case::of("credit-scores");
+    case.write("data/bank-a/scores.csv", "ssn,score\n1,700\n,\n");
+    let _written = cluster(&case, Vec::new(), Pods::Run);
+    let shown = case.call("party check").stdout;
+    let is_the_warning = |line: &str| line.starts_with("warn  table scores") && line.contains("ends in empty rows");
+    assert!(shown.contains("ok    table scores") && shown.lines().any(is_the_warning), "{shown}");
+}
+
+#[test]
 fn a_table_that_cannot_be_tested_fails_and_says_why() {
     for (pods, words) in
         [(Pods::AreForbidden, "administrator"), (Pods::HaveNoClaim, "no PersistentVolumeClaim `warehouse`")]

@@ -5,6 +5,7 @@ mod case;
 mod check;
 mod disclosures;
 mod explain;
+mod exports;
 mod failures;
 mod gateways;
 mod init;

@@ -5,6 +5,7 @@
 #[expect(dead_code, reason = "the other suite uses the rest")]
 mod case;
 mod large;
+mod mysql;
 mod postgres;
 mod s3;
 mod servers;

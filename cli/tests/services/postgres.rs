@@ -8,7 +8,10 @@ use conclave_job::{SecretFolder, TableSource};
 use datafusion::prelude::SessionContext;
 
 use crate::case::Case;
-use crate::servers::{DATED_ROWS, authority, checks_the_owners_schema, dying, fresh_name, host, port};
+use crate::servers::{
+    DATED_ROWS, FRACTIONS, NULL_WORDS, authority, checks_the_owners_schema, dying, fresh_name, host, port,
+    rounds_on_request, warns_of_null_words,
+};
 
 #[track_caller]
 fn psql(command: &str) {
@@ -47,6 +50,16 @@ fn the_owners_schema_is_checked() {
 }
 
 #[test]
+fn numbers_are_rounded_on_request() {
+    rounds_on_request(&viewing(FRACTIONS, ""));
+}
+
+#[test]
+fn repeated_words_for_null_warn_their_owner() {
+    warns_of_null_words(&viewing(NULL_WORDS, ""));
+}
+
+#[test]
 fn a_value_is_converted_exactly() {
     let cases = [
         ("true", "boolean", "true"),
@@ -59,6 +72,7 @@ fn a_value_is_converted_exactly() {
         ("DATE '2024-02-29'", "timestamp", "2024-02-29 00:00:00"),
         ("TIMESTAMPTZ '1970-01-01 01:59:59.999999+02'", "timestamp", "1969-12-31 23:59:59.999999"),
         ("'é'::char(5)", "varchar(1)", "é"),
+        ("'0A111111-2222-4333-8444-55555555555F'::uuid", "varchar(36)", "0a111111-2222-4333-8444-55555555555f"),
         ("''::text", "varchar(1)", "\"\""),
         ("NULL::numeric", "integer", ""),
     ];

@@ -20,7 +20,10 @@ use nix::unistd::Pid;
 use tokio::runtime::Runtime;
 
 use crate::case::Case;
-use crate::servers::{DATED_ROWS, checks_the_owners_schema, dying, folder, fresh_name, host, port, variable};
+use crate::servers::{
+    DATED_ROWS, FRACTIONS, NULL_WORDS, checks_the_owners_schema, dying, folder, fresh_name, host, port,
+    rounds_on_request, variable, warns_of_null_words,
+};
 
 pub fn engine(port: u16) -> String {
     format!("engine: {{spark: {{endpoint: 'http://{}:{port}', secretName: login}}}}", host())
@@ -69,6 +72,16 @@ fn only_a_stages_output_comes_back() {
 #[test]
 fn the_owners_schema_is_checked() {
     checks_the_owners_schema(&viewing(DATED_ROWS, "", "", port("SPARK_PORT")));
+}
+
+#[test]
+fn numbers_are_rounded_on_request() {
+    rounds_on_request(&viewing(FRACTIONS, "", "", port("SPARK_PORT")));
+}
+
+#[test]
+fn repeated_words_for_null_warn_their_owner() {
+    warns_of_null_words(&viewing(NULL_WORDS, "", "", port("SPARK_PORT")));
 }
 
 #[test]

@@ -4,20 +4,9 @@ use std::fs;
 
 use conclave_job::{FailureKind, TableSource};
 use datafusion::prelude::SessionContext;
-use tempfile::TempDir;
 
-use super::{assert_refused, scan, shown, table};
+use super::{assert_refused, folder, scan, shown, table};
 use crate::{Databases, Fault, Request};
-
-fn folder(files: &[(&str, &str)]) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
-    for (name, content) in files {
-        let path = folder.path().join(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, content).unwrap();
-    }
-    folder
-}
 
 #[test]
 fn each_file_has_its_own_form_and_its_folders_values() {

@@ -11,7 +11,7 @@ use datafusion::parquet::file::properties::WriterProperties;
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use datafusion::parquet::schema::parser::parse_message_type;
 
-use super::{assert_refused, read, scan, table};
+use super::{assert_refused, read, read_rounded, read_with, scan, table};
 
 fn file(columns: Vec<(&str, ArrayRef)>) -> Vec<u8> {
     let batch = RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(name, array)| (name, array, true)));
@@ -48,6 +48,11 @@ fn types_that_fit_are_converted_exactly() {
         (stored(Date64Array::from(vec![86_400_000]), "date"), "1970-01-02"),
         (stored(TimestampNanosecondArray::from(vec![-1000]), "timestamp"), "1969-12-31 23:59:59.999999"),
         (stored(TimestampMillisecondArray::from(vec![0]).with_timezone_utc(), "date"), "1970-01-01"),
+        (stored(TimestampSecondArray::from(vec![0]).with_timezone("+02:00"), "timestamp"), "1970-01-01 00:00:00"),
+        (
+            stored(TimestampMillisecondArray::from(vec![0]).with_timezone("Asia/Tokyo"), "timestamp"),
+            "1970-01-01 00:00:00",
+        ),
         (stored(DictionaryArray::<Int8Type>::from_iter([Some("a"), None]), "varchar(1)"), "a|"),
         (stored(LargeStringArray::from(vec![" a"]), "varchar(2)"), "\" a\""),
         (stored(BooleanArray::from(vec![true]), "boolean"), "true"),
@@ -71,7 +76,7 @@ fn types_and_values_that_do_not_fit_are_refused() {
         (stored(TimestampNanosecondArray::from(vec![1]), "timestamp"), "cannot be held"),
         (stored(TimestampMicrosecondArray::from(vec![1]), "date"), "cannot be held"),
         (stored(TimestampMicrosecondArray::from(vec![i64::MAX]), "timestamp"), "does not fit timestamp"),
-        (stored(TimestampMicrosecondArray::from(vec![0]).with_timezone("+02:00"), "timestamp"), "+02:00"),
+        (stored(FixedSizeBinaryArray::try_from_iter([[1; 16]].into_iter()).unwrap(), "varchar(36)"), "FixedSizeBinary"),
         (stored(StringArray::from(vec!["1"]), "integer"), "its Parquet type, Utf8, cannot be read exactly as integer"),
         (stored(Int32Array::from(vec![1]), "date"), "its Parquet type, Int32,"),
         (stored(BinaryArray::from(vec![&b"\xff"[..]]), "varchar(9)"), "row 1, column v"),
@@ -124,4 +129,26 @@ fn no_damaged_byte_makes_the_reader_panic() {
         read("n integer; s varchar(1)", damaged).is_err()
     });
     assert!(refused.count() > 100);
+}
+
+#[test]
+fn only_times_with_no_zone_take_the_owners() {
+    let noon = || TimestampSecondArray::from(vec![12 * 3600]);
+    let bytes = file(vec![("local", Arc::new(noon())), ("zoned", Arc::new(noon().with_timezone("Asia/Tokyo")))]);
+    let rows = read_with(&table("local timestamp; zoned timestamp"), bytes, r#"{"timeZone": "America/New_York"}"#);
+    assert_eq!(rows.unwrap(), "1970-01-01 17:00:00,1970-01-01 12:00:00\n");
+}
+
+#[test]
+fn numbers_are_rounded_on_request_but_no_time_and_no_id() {
+    let rounded = |array: ArrayRef, ty: &str| read_rounded(&format!("v {ty}"), file(vec![("v", array)]));
+    assert_eq!(
+        rounded(Arc::new(Float64Array::from(vec![0.1 + 0.2, -1.005])), "decimal(3,2)").unwrap(),
+        "0.30\n-1.01\n"
+    );
+    assert_eq!(rounded(Arc::new(decimals(vec![-2500, 2499], 3)), "integer").unwrap(), "-3\n2\n");
+    assert_refused(rounded(Arc::new(decimals(vec![9995], 3)), "decimal(3,2)"), "does not fit");
+    assert_refused(rounded(Arc::new(Float64Array::from(vec![1e17])), "bigint"), "every whole number");
+    assert_refused(rounded(Arc::new(Float32Array::from(vec![2e7])), "bigint"), "every whole number");
+    assert_refused(rounded(Arc::new(TimestampNanosecondArray::from(vec![1])), "timestamp"), "cannot be held");
 }

@@ -5,13 +5,13 @@ use conclave_compiler::Type;
 use super::{assert_refused, read, read_with, table};
 
 /// Reads `cells` as the column of one file, and joins the values with `|`.
-fn values_in(delimiter: char, ty: &str, cells: &[&str], options: &str) -> Result<String, String> {
+pub fn values_in(delimiter: char, ty: &str, cells: &[&str], options: &str) -> Result<String, String> {
     let rows: String = cells.iter().map(|cell| format!("\"{cell}\"{delimiter}x\n")).collect();
     let values = read_with(&table(&format!("v {ty}")), format!("v{delimiter}other\n{rows}"), options)?;
     Ok(values.lines().collect::<Vec<_>>().join("|"))
 }
 
-fn values(ty: &str, cells: &[&str]) -> Result<String, String> {
+pub fn values(ty: &str, cells: &[&str]) -> Result<String, String> {
     values_in(',', ty, cells, "{}")
 }
 
@@ -57,7 +57,7 @@ fn nothing_is_rounded_cut_or_wrapped() {
         ("integer", "1.5", "more fractional digits"),
         ("integer", "1,23,4", "not a number"),
         ("integer", "-", "not a number"),
-        ("integer", "$5", "not a number"),
+        ("integer", "5 kg", "not a number"),
         ("decimal(4,2)", "NaN", "not a number"),
         ("decimal(4,2)", "1.005", "more fractional digits"),
         ("decimal(4,2)", "100", "does not fit decimal(4,2)"),
@@ -69,7 +69,7 @@ fn nothing_is_rounded_cut_or_wrapped() {
         ("date", "45355", "known form"),
         ("timestamp", "2024-03-04 24:00:00", "not a time of day"),
         ("timestamp", "2024-03-04 10:00:00.0000001", "finer than a microsecond"),
-        ("timestamp", "2024-03-04T10:00:00+02:00", "offset from UTC"),
+        ("timestamp", "2024-03-04T10:00:00+2:0", "offset from UTC"),
         ("varchar(2)", "abc", "longer than varchar(2)"),
         ("varchar(9)", "a\0", "NUL character"),
     ];
