@@ -1099,7 +1099,7 @@ spec:
                               type: object
                           type: object
                         csv:
-                          description: How to read its CSV files.
+                          description: How to read its CSV files and workbooks.
                           nullable: true
                           properties:
                             blankRows:
@@ -1142,6 +1142,12 @@ spec:
                               minLength: 1
                               nullable: true
                               type: string
+                            header:
+                              description: >-
+                                False if no line names the columns. They are then in the order of
+                                `allow.schema`, or else of the query.
+                              nullable: true
+                              type: boolean
                             headerLine:
                               description: The line that names the columns, counted from 1. All above it is skipped.
                               format: uint32
@@ -1153,6 +1159,18 @@ spec:
                               items:
                                 type: string
                               type: array
+                            sheet:
+                              description: "The name of a workbook's sheet. Default: its one visible sheet that is not empty."
+                              maxLength: 255
+                              minLength: 1
+                              nullable: true
+                              type: string
+                            timeZone:
+                              description: "The zone of times that have no offset, in Parquet files too: an IANA name such as Europe/Berlin. Default: UTC."
+                              maxLength: 64
+                              minLength: 1
+                              nullable: true
+                              type: string
                             totalsRow:
                               description: Whether to `skip` a last row that starts with "Total", or `keep` it as data.
                               enum:
@@ -1167,9 +1185,65 @@ spec:
                           maxLength: 63
                           minLength: 1
                           type: string
+                        round:
+                          description: |-
+                            Whether a number with more fractional digits than its declared type is rounded, halves away from zero, and not
+                            refused.
+                          type: boolean
                         source:
                           description: Where its rows are.
                           properties:
+                            mysql:
+                              description: A table or view in MySQL or MariaDB.
+                              nullable: true
+                              properties:
+                                caBundle:
+                                  description: "The PEM certificates of the authorities that may vouch for the server. Default: the public ones."
+                                  nullable: true
+                                  type: string
+                                database:
+                                  description: The database's name.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                                host:
+                                  description: The server's name or address.
+                                  maxLength: 253
+                                  pattern: ^[A-Za-z0-9._:-]+$
+                                  type: string
+                                port:
+                                  description: "Default: 5432 for PostgreSQL, and 3306 for MySQL."
+                                  format: uint16
+                                  maximum: 65535.0
+                                  minimum: 0.0
+                                  nullable: true
+                                  type: integer
+                                schema:
+                                  description: "Default: the first on the user's search path that has the table. In MySQL, a database other than `database`."
+                                  maxLength: 63
+                                  minLength: 1
+                                  nullable: true
+                                  type: string
+                                secretName:
+                                  description: A Secret with `username` and `password`.
+                                  maxLength: 253
+                                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                                  type: string
+                                table:
+                                  description: The table's or view's name, in its exact case and without quotes.
+                                  maxLength: 63
+                                  minLength: 1
+                                  type: string
+                                tls:
+                                  description: "Whether to use TLS, and check the server's certificate and name. Default: true."
+                                  nullable: true
+                                  type: boolean
+                              required:
+                              - database
+                              - host
+                              - secretName
+                              - table
+                              type: object
                             postgres:
                               description: A table or view in PostgreSQL.
                               nullable: true
@@ -1189,14 +1263,14 @@ spec:
                                   pattern: ^[A-Za-z0-9._:-]+$
                                   type: string
                                 port:
-                                  description: "Default: 5432."
+                                  description: "Default: 5432 for PostgreSQL, and 3306 for MySQL."
                                   format: uint16
                                   maximum: 65535.0
                                   minimum: 0.0
                                   nullable: true
                                   type: integer
                                 schema:
-                                  description: "Default: the first on the user's search path that has the table."
+                                  description: "Default: the first on the user's search path that has the table. In MySQL, a database other than `database`."
                                   maxLength: 63
                                   minLength: 1
                                   nullable: true
@@ -1222,7 +1296,7 @@ spec:
                               - table
                               type: object
                             s3:
-                              description: CSV or Parquet objects in a bucket.
+                              description: CSV, Parquet or Excel objects in a bucket.
                               nullable: true
                               properties:
                                 bucket:
@@ -1301,7 +1375,9 @@ spec:
                               - message: set exactly one of table, path
                                 rule: "(has(self.table) ? 1 : 0) + (has(self.path) ? 1 : 0) == 1"
                             volume:
-                              description: CSV or Parquet files on a PersistentVolumeClaim, which is mounted read-only.
+                              description: >-
+                                CSV, Parquet or Excel files on a PersistentVolumeClaim, which is mounted
+                                read-only.
                               nullable: true
                               properties:
                                 claimName:
@@ -1320,8 +1396,8 @@ spec:
                               type: object
                           type: object
                           x-kubernetes-validations:
-                          - message: set exactly one of volume, s3, postgres, spark
-                            rule: "(has(self.volume) ? 1 : 0) + (has(self.s3) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.spark) ? 1 : 0) == 1"
+                          - message: set exactly one of volume, s3, postgres, mysql, spark
+                            rule: "(has(self.volume) ? 1 : 0) + (has(self.s3) ? 1 : 0) + (has(self.postgres) ? 1 : 0) + (has(self.mysql) ? 1 : 0) + (has(self.spark) ? 1 : 0) == 1"
                       required:
                       - name
                       - source
