@@ -30,6 +30,8 @@ pub enum Change {
     ChecksBeforeReveals,
     /// Ties at a `LIMIT` that the owners split are settled by one draw among all their rows.
     FairTies,
+    /// A sum and a rounding take a very fine product before it is checked against its type.
+    FineProducts,
     /// The rule `hash-keys`.
     HashedKeys,
     /// The rules `psi-aggregate`, `psi-join` and `psi-unique`.
@@ -59,6 +61,7 @@ impl Change {
             Self::UnseenFirstRows => 2,
             Self::ChecksBeforeReveals => 2,
             Self::FairTies => 2,
+            Self::FineProducts => 2,
             Self::HashedKeys => 2,
             Self::Psi => 2,
             Self::FewerRounds => 2,

@@ -108,6 +108,9 @@ fn floats_that_are_declared_with_all_their_digits_can_be_multiplied() {
     let a = ("a/t.csv", &b"v,w\n0.30000000000000004,119.97\n"[..]);
     let case = Case::pooling(columns, "SELECT round(sum(v * w), 2) AS s FROM t", a, "v,w\n12.5,20\n");
     assert_eq!(case.result(), "s\n285.99\n");
+    assert_eq!(case.succeeds("run query.yaml --cleartext"), case.succeeds("run query.yaml --disable all"));
+    case.edit("query.yaml", "round(sum(v * w), 2)", "sum(v * w)");
+    case.fails("run query.yaml", 1, "outgrew the type decimal(38,36)");
 }
 
 #[test]

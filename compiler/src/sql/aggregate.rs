@@ -53,7 +53,7 @@ pub(super) fn compose(name: &str, value: Option<Expr>, fold: &mut Folder) -> Res
             } else {
                 decimal(value.ty().scale())
             };
-            fold(Fold::Sum, Some(&value)).fit(ty)
+            fold(Fold::Sum, Some(&numbers::unchecked_if_fine(&value))).fit(ty)
         }
         "avg" => {
             let value = number(value)?;

@@ -5,8 +5,8 @@ use num_traits::{Signed, ToPrimitive};
 
 use super::coerce::{decimal, expect, rescale};
 use crate::error::{Result, refuse};
-use crate::plan::{Expr, Op, Shape};
-use crate::{MAX_PRECISION, Type, literal};
+use crate::plan::{Dialect, Expr, MAX_ROWS, Op, Shape};
+use crate::{Change, MAX_PRECISION, Type, literal};
 
 /// The fewest fractional digits in a quotient.
 pub(super) const QUOTIENT_SCALE: u8 = 6;
@@ -77,6 +77,20 @@ pub(super) fn multiply(a: &Expr, b: &Expr) -> Result<Expr> {
     Ok(a.times(b).fit(result_type(a, b, scale)))
 }
 
+/// A product or a sum before its check, if it has so many fractional digits that its type has hardly any left for the
+/// whole part. What is made of it stays exact, and is checked in its turn.
+pub(super) fn unchecked_if_fine(value: &Expr) -> Expr {
+    const FINEST_CHECKED: u8 = 30;
+    let (Op::Check(limits) | Op::NullOutside(limits), [exact]) = (value.op(), value.args()) else {
+        return value.clone();
+    };
+    let scale = value.ty().scale();
+    let is_fine = scale > FINEST_CHECKED && *limits == Shape::of(decimal(scale)).range;
+    let has_room = exact.range().magnitude() * MAX_ROWS < power_of_ten(WIDEST);
+    let applies = is_fine && has_room && Dialect::current().version.has(Change::FineProducts);
+    if applies { exact.retype(value.ty()) } else { value.clone() }
+}
+
 /// `value · 10^places`, as a dividend. If that is past the widest step, so is the quotient past its type.
 pub(super) fn shift(value: &Expr, places: u8) -> Expr {
     let limit = Range::around_zero(power_of_ten(WIDEST - places) - 1u8);
@@ -109,7 +123,7 @@ pub(super) fn round(value: &Expr, places: i64, rounding: Rounding) -> Expr {
         return if unchanged {
             value.clone()
         } else {
-            rescale(value, places as u8, rounding).fit(decimal(places as u8))
+            rescale(&unchecked_if_fine(value), places as u8, rounding).fit(decimal(places as u8))
         };
     }
     let unit = |places: i64| Expr::constant(decimal(0), power_of_ten(places as u32));
