@@ -147,6 +147,9 @@ fn check_csv(BoundTable { source, csv, allow, .. }: &BoundTable) -> Result<(), &
             "has no files, so `csv.header`, `csv.sheet` and `csv.timeZone` do not apply; convert times in a view",
         );
     }
+    if time_zone.as_ref().is_some_and(|name| name.parse::<chrono_tz::Tz>().is_err()) {
+        return Err("has a `csv.timeZone` that is no IANA name, such as Europe/Berlin");
+    }
     if csv.has_header() {
         return Ok(());
     }
@@ -212,6 +215,7 @@ mod tests {
             (&["mysql: {host: h, database: d, table: t, secretName: s, tls: false, caBundle: c}"], "`tls: false`"),
             (&["spark: {table: t}}, csv: {timeZone: UTC"], "`csv.timeZone` do not apply"),
             (&["s3: {bucket: b, secretName: s}}, csv: {header: false, headerLine: 2"], "`csv.headerLine`, but"),
+            (&["s3: {bucket: b, secretName: s}}, csv: {timeZone: CEST"], "no IANA name"),
             (&["spark: {table: t}"], "`engine.spark`"),
             (&[&identity("one"), &identity("two")], "a pod has one"),
         ] {

@@ -99,12 +99,13 @@ fn with_advice(fault: Fault, request: &Request, layout: &Layout) -> Fault {
 }
 
 /// A row of empty cells is data only where the table could be written that way: all the file's columns are declared,
-/// and all may be NULL. A line with too few cells for that is always blank.
-fn keeps_blank_rows(request: &Request, header: &Header, options: &CsvOptions) -> bool {
+/// and all may be NULL. A line with too few cells for that is always blank, and so is a sheet's empty row.
+fn keeps_blank_rows(request: &Request, form: &Form, header: &Header, options: &CsvOptions) -> bool {
     let is_stored = |column: &&Column| !positions(request, column, &header.names).is_empty();
     let declared = Vec::from_iter(request.declarations().iter().filter(is_stored));
     match options.blank_rows {
         Some(rule) => rule == RowRule::Keep,
+        None if matches!(form, Form::Workbook(_)) => false,
         None => declared.len() == header.width && declared.iter().all(|column| column.nullable),
     }
 }
@@ -125,7 +126,7 @@ impl CsvFile {
             let problem = format!("the header, at line {}, names none of the table's columns", layout.header().line);
             return Err(request.malformed(file.path.display(), problem + "; if it is another, set `csv.headerLine`"));
         }
-        let keeps_blank_rows = keeps_blank_rows(&request, &header, options);
+        let keeps_blank_rows = keeps_blank_rows(&request, &form, &header, options);
         let (options, findings) = (options.clone(), Findings::for_columns(origins.len()));
         Ok(Self { request, file, options, zone, form, known_encoding, header, origins, keeps_blank_rows, findings })
     }

@@ -60,7 +60,11 @@ impl Start {
             head.truncate(memchr::memrchr2(b'\n', b'\r', &head).map_or(0, |end| end + 1));
         }
         let tsv = file.path.file_name().is_some_and(|name| name.to_string_lossy().to_lowercase().contains(".tsv"));
-        let layout = Layout::of(&head, &options, tsv).map_err(malformed)?;
+        let mut layout = Layout::of(&head, &options, tsv).map_err(malformed)?;
+        if let Form::Workbook(_) = form {
+            // The empty rows above a sheet's first cell are no rows of NULLs.
+            layout.start = layout.header().start;
+        }
         Ok(Self { head, form, known_encoding: text.known_encoding, layout })
     }
 }

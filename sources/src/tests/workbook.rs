@@ -108,8 +108,10 @@ fn a_table_is_found_below_titles_and_faults_name_the_sheets_row() {
         assert_eq!(read("full_name varchar(9); n integer", &bytes, options).unwrap(), "Ann,1\nBo,\n");
         assert_refused(read("odd integer", &bytes, options), "t.xlsx, row 6, column odd: `x` is not a number");
     }
-    let bare = workbook(|sheet| drop(sheet.write_row(1, 2, [1, 2])));
-    assert_eq!(read("a integer; b integer", &bare, r#"{"header": false}"#).unwrap(), "1,2\n");
+    let bare = workbook(|sheet| drop(sheet.write_row(1, 2, [1, 2]).unwrap().write_row(3, 2, [3, 4])));
+    assert_eq!(read("a integer; b integer", &bare, r#"{"header": false}"#).unwrap(), "1,2\n3,4\n");
+    let keeping = r#"{"header": false, "blankRows": "keep"}"#;
+    assert_eq!(read("a integer; b integer", &bare, keeping).unwrap(), "1,2\n,\n3,4\n");
 }
 
 #[test]
