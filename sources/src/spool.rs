@@ -1,6 +1,6 @@
 //! Keeps rows that can be fetched only once in a temporary file, from which every scan reads the same.
 //!
-//! The file has no name, so no other process can open it, and it is gone when this one ends.
+//! The file has no name, and is gone when the process ends, however it does.
 
 use std::fs::File;
 use std::io::Write;

@@ -4,6 +4,7 @@
 #[path = "../cli/case.rs"]
 #[expect(dead_code, reason = "the other suite uses the rest")]
 mod case;
+mod every_server;
 mod large;
 mod mysql;
 mod postgres;

@@ -8,10 +8,7 @@ use conclave_runtime::source::survey::declared;
 use datafusion::prelude::SessionContext;
 
 use crate::case::Case;
-use crate::servers::{
-    FRACTIONS, NULL_WORDS, authority, checks_the_owners_schema, dying, fresh_name, host, port, rounds_on_request,
-    warns_of_null_words,
-};
+use crate::servers::{authority, checks_the_owners_schema, dying, fresh_name, host, port};
 
 #[track_caller]
 fn execute(statements: &str) {
@@ -37,7 +34,7 @@ fn reading(table: &str, columns: &str) -> Case {
     case
 }
 
-fn viewing(select: &str, columns: &str) -> Case {
+pub fn viewing(select: &str, columns: &str) -> Case {
     let view = fresh_name();
     execute(&format!("CREATE VIEW {view} AS {select}"));
     reading(&view, columns)
@@ -74,16 +71,6 @@ fn the_owners_schema_is_checked() {
     let rows =
         "SELECT 7 AS n, DATE '2024-03-04' AS d UNION SELECT 5, DATE '2024-03-05' UNION SELECT 9, DATE '2024-03-01'";
     checks_the_owners_schema(&viewing(rows, ""));
-}
-
-#[test]
-fn numbers_are_rounded_on_request() {
-    rounds_on_request(&viewing(FRACTIONS, ""));
-}
-
-#[test]
-fn repeated_words_for_null_warn_their_owner() {
-    warns_of_null_words(&viewing(NULL_WORDS, ""));
 }
 
 #[test]

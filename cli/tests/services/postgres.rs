@@ -8,10 +8,7 @@ use conclave_job::{SecretFolder, TableSource};
 use datafusion::prelude::SessionContext;
 
 use crate::case::Case;
-use crate::servers::{
-    DATED_ROWS, FRACTIONS, NULL_WORDS, authority, checks_the_owners_schema, dying, fresh_name, host, port,
-    rounds_on_request, warns_of_null_words,
-};
+use crate::servers::{DATED_ROWS, authority, checks_the_owners_schema, dying, fresh_name, host, port};
 
 #[track_caller]
 fn psql(command: &str) {
@@ -36,7 +33,7 @@ pub fn trips(case: &Case, party: &str) -> String {
 }
 
 /// A query of all `columns` of a view.
-fn viewing(select: &str, columns: &str) -> Case {
+pub fn viewing(select: &str, columns: &str) -> Case {
     let (case, view) = (Case::market(), fresh_name());
     psql(&format!("CREATE VIEW {view} AS {select}"));
     case.ask(columns, "SELECT * FROM trips");
@@ -47,16 +44,6 @@ fn viewing(select: &str, columns: &str) -> Case {
 #[test]
 fn the_owners_schema_is_checked() {
     checks_the_owners_schema(&viewing(DATED_ROWS, ""));
-}
-
-#[test]
-fn numbers_are_rounded_on_request() {
-    rounds_on_request(&viewing(FRACTIONS, ""));
-}
-
-#[test]
-fn repeated_words_for_null_warn_their_owner() {
-    warns_of_null_words(&viewing(NULL_WORDS, ""));
 }
 
 #[test]

@@ -128,26 +128,3 @@ pub fn checks_the_owners_schema(case: &Case) {
     case.edit("data/cabs-a/party.yaml", "min: 5", "min: 6");
     case.is_refused("`trips.n` does not match its declaration");
 }
-
-/// The rows for [`rounds_on_request`], in SQL that every server takes.
-pub const FRACTIONS: &str = "SELECT 1.005 AS v UNION ALL SELECT -1.005 UNION ALL SELECT 0.994";
-
-/// Checks that a server's numbers are rounded only if the binding says so, and before any filter.
-pub fn rounds_on_request(case: &Case) {
-    case.ask("{name: v, type: 'decimal(3,2)'}", "SELECT v FROM trips WHERE v = 1.01 OR v < 1 ORDER BY v");
-    case.is_refused("`trips.v` does not match its declaration");
-    case.edit("data/cabs-a/party.yaml", "name: trips,", "name: trips, round: true,");
-    assert_eq!(case.answer(), "v\n-1.01\n0.99\n1.01\n");
-    case.ask("{name: v, type: 'decimal(2,2)'}", "SELECT v FROM trips");
-    case.is_refused("does not fit decimal(2,2)");
-}
-
-/// The rows for [`warns_of_null_words`].
-pub const NULL_WORDS: &str = "SELECT 'NA' AS v UNION ALL SELECT 'NA' UNION ALL SELECT 'NULL'";
-
-pub fn warns_of_null_words(case: &Case) {
-    case.ask("{name: v, type: varchar(4)}", "SELECT count(DISTINCT v) FROM trips");
-    let ended = case.call("run query.yaml");
-    assert!(ended.status == Some(0) && ended.stderr.contains("`NA` is there more than once"), "{}", ended.stderr);
-    assert!(!ended.stderr.contains("`NULL` is there"), "{}", ended.stderr);
-}

@@ -20,10 +20,7 @@ use nix::unistd::Pid;
 use tokio::runtime::Runtime;
 
 use crate::case::Case;
-use crate::servers::{
-    DATED_ROWS, FRACTIONS, NULL_WORDS, checks_the_owners_schema, dying, folder, fresh_name, host, port,
-    rounds_on_request, variable, warns_of_null_words,
-};
+use crate::servers::{DATED_ROWS, checks_the_owners_schema, dying, folder, fresh_name, host, port, variable};
 
 pub fn engine(port: u16) -> String {
     format!("engine: {{spark: {{endpoint: 'http://{}:{port}', secretName: login}}}}", host())
@@ -39,7 +36,7 @@ pub fn trips(case: &Case, party: &str) -> String {
 }
 
 /// A query over a view that all sessions see, reached through `port`.
-fn viewing(select: &str, columns: &str, sql: &str, through: u16) -> Case {
+pub fn viewing(select: &str, columns: &str, sql: &str, through: u16) -> Case {
     let (case, view) = (Case::market(), fresh_name());
     let query = format!("CREATE GLOBAL TEMPORARY VIEW {view} AS {select}");
     let plan = Some(Plan { root: Some(Relation { sql: Some(Sql { query }) }) });
@@ -72,16 +69,6 @@ fn only_a_stages_output_comes_back() {
 #[test]
 fn the_owners_schema_is_checked() {
     checks_the_owners_schema(&viewing(DATED_ROWS, "", "", port("SPARK_PORT")));
-}
-
-#[test]
-fn numbers_are_rounded_on_request() {
-    rounds_on_request(&viewing(FRACTIONS, "", "", port("SPARK_PORT")));
-}
-
-#[test]
-fn repeated_words_for_null_warn_their_owner() {
-    warns_of_null_words(&viewing(NULL_WORDS, "", "", port("SPARK_PORT")));
 }
 
 #[test]
