@@ -54,6 +54,15 @@ spec:
                 minItems: 2
                 nullable: true
                 type: array
+              maxPairs:
+                description: |-
+                  The most pairs of rows with equal keys in any one join that must list them. Such a join is padded to this size,
+                  and reveals no count. More pairs fail the run. It needs plan version 2.
+                format: uint64
+                maximum: 2147483647.0
+                minimum: 1.0
+                nullable: true
+                type: integer
               nullOnError:
                 description: |-
                   An expression that would fail the run gives NULL: an overflow, a bad cast, a subquery with two rows. It needs
@@ -278,6 +287,15 @@ spec:
                           max:
                             description: A whole number that no value is above.
                             format: int64
+                            nullable: true
+                            type: integer
+                          maxRepeats:
+                            description: >-
+                              At each owner, no value but NULL occurs more often than this. It needs plan
+                              version 2.
+                            format: uint64
+                            maximum: 2147483647.0
+                            minimum: 1.0
                             nullable: true
                             type: integer
                           min:
@@ -1034,6 +1052,15 @@ spec:
                                   max:
                                     description: A whole number that no value is above.
                                     format: int64
+                                    nullable: true
+                                    type: integer
+                                  maxRepeats:
+                                    description: >-
+                                      At each owner, no value but NULL occurs more often than this. It needs plan
+                                      version 2.
+                                    format: uint64
+                                    maximum: 2147483647.0
+                                    minimum: 1.0
                                     nullable: true
                                     type: integer
                                   min:
