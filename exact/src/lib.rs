@@ -4,11 +4,13 @@
 //! - `range`: bounds on a value, and how they pass through sums and products.
 //! - `rounding`: division and square roots.
 //! - `calendar`: days and months.
+//! - `real`: powers and logarithms.
 
 pub mod calendar;
 mod range;
+pub mod real;
 mod rounding;
 
 pub use num_bigint::BigInt;
 pub use range::Range;
-pub use rounding::{Rounding, power_of_ten, root_of_ratio};
+pub use rounding::{Rounding, power_of_ten, proportion, root_of_ratio};

@@ -50,6 +50,12 @@ pub fn root_of_ratio(dividend: &BigInt, divisor: &BigInt) -> Option<BigInt> {
     (!dividend.is_negative() && divisor.is_positive()).then(|| ((dividend * 4u8 / divisor).sqrt() + 1u8) / 2u8)
 }
 
+/// `a² / (b · c)`, or its square root, to `scale` fractional digits. `None` unless `b · c` is positive.
+pub fn proportion([a, b, c]: [&BigInt; 3], scale: u8, root: bool) -> Option<BigInt> {
+    let (scaled, whole) = (a * power_of_ten(scale), Some(b * c).filter(BigInt::is_positive)?);
+    if root { root_of_ratio(&scaled.pow(2), &whole) } else { Rounding::Nearest.divide(&(scaled * a), &whole) }
+}
+
 pub fn power_of_ten(exponent: impl Into<u32>) -> BigInt {
     BigInt::from(10).pow(exponent.into())
 }
