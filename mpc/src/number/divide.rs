@@ -1,7 +1,7 @@
 //! Exact division and square roots.
 
 use conclave_exact::calendar::Arithmetic;
-use conclave_exact::{BigInt, Range, Rounding};
+use conclave_exact::{BigInt, Range, Rounding, power_of_ten};
 
 use super::reciprocal::Widths;
 use super::{Number, resize};
@@ -127,6 +127,24 @@ impl Number {
         let twice = circuit::square_root(s, self.rows, &ratio)?;
         let bits = with_sign(s, &resize(&twice[1..], false, twice.len()), &twice[0], &Bit::ZERO)?;
         Ok(Self::from_bits(self.rows, Range::unsigned(bits.len()), &bits).assume(limits))
+    }
+
+    /// [`conclave_exact::proportion`], in the rows where it has a result.
+    pub fn proportion(
+        &self,
+        s: &mut Session,
+        [b, c]: [&Self; 2],
+        scale: u8,
+        root: bool,
+    ) -> Result<Self> {
+        let (unit, whole) = (power_of_ten(scale), b.times(s, c)?);
+        let (scaled, limits) = (self.scale(s, unit.clone())?, Range::new(0, unit));
+        if root {
+            return scaled.times(s, &scaled)?.root_of_ratio(s, &whole, &limits);
+        }
+        let part = scaled.times(s, self)?;
+        let part = part.assume(&Range::new(0, part.range.magnitude()));
+        part.divide(s, &whole, Rounding::Nearest, &limits)
     }
 }
 

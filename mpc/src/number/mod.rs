@@ -11,6 +11,8 @@ mod arithmetic;
 mod divide;
 mod form;
 mod input;
+mod look_up;
+mod real;
 mod reciprocal;
 mod rows;
 

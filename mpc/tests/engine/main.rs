@@ -1,5 +1,6 @@
 //! The engine against plain Rust: three parties as threads, on seeded data.
 
+mod functions;
 mod lanes;
 mod lists;
 mod numbers;

@@ -138,7 +138,34 @@ fn positions_in_a_list_become_its_strings() {
     }
 }
 
+fn distance(a: &[char], b: &[char]) -> usize {
+    let mut line = Vec::from_iter(0..=b.len());
+    for (done, x) in a.iter().enumerate() {
+        let mut next = vec![done + 1];
+        for (at, y) in b.iter().enumerate() {
+            next.push((line[at] + usize::from(x != y)).min(line[at + 1] + 1).min(next[at] + 1));
+        }
+        line = next;
+    }
+    line[b.len()]
+}
+
+#[test]
+fn edit_distances_are_right() {
+    for rows in row_counts() {
+        let (a, mut b) = (strings(rows, "abé"), strings(rows, "ab"));
+        b.reverse();
+        b.iter_mut().for_each(|text| text.truncate(5));
+        let found = open_number(|s| {
+            let b = share_text(s, &b, Layout { length: 5, ..ASCII })?;
+            share_text(s, &a, UNICODE)?.levenshtein(s, &b)
+        });
+        assert!(a.iter().zip(&b).map(|(a, b)| BigInt::from(distance(a, b))).eq(found));
+    }
+}
+
 also_between_two!(
+    edit_distances_are_right,
     like_matches_as_in_sql,
     lengths_substrings_and_concatenations_are_right,
     only_letters_change_their_case,

@@ -4,6 +4,8 @@
 //! Read as one unsigned number with the first character on top, strings compare as their UTF-8
 //! bytes do. That is how they are held in a table; this module takes them apart.
 
+mod distance;
+
 use std::collections::BTreeMap;
 
 use conclave_exact::Range;
