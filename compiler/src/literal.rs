@@ -50,7 +50,7 @@ pub fn parse(text: &str, ty: Type) -> Option<BigInt> {
             let time = parse_timestamp(text)?.and_utc();
             (time.timestamp_micros() + i64::from(time.timestamp_subsec_nanos() % 1000 >= 500)).into()
         }
-        Type::Varchar { .. } => return None,
+        Type::Varchar { .. } | Type::Timestamptz | Type::Interval => return None,
     };
     Shape::of(ty).range.contains(&value).then_some(value)
 }

@@ -37,6 +37,10 @@ pub enum Type {
         length: u32,
         ascii: bool,
     },
+    /// An instant, held as its timestamp in UTC. Only a query computes one: no table declares it.
+    Timestamptz,
+    /// Months, days and a time. Only a query computes one, and a result has it as text.
+    Interval,
 }
 
 impl Type {
@@ -83,6 +87,8 @@ impl fmt::Display for Type {
             Self::Date => f.write_str("date"),
             Self::Timestamp => f.write_str("timestamp"),
             Self::Varchar { length, .. } => write!(f, "varchar({length})"),
+            Self::Timestamptz => f.write_str("timestamptz"),
+            Self::Interval => f.write_str("interval"),
         }
     }
 }

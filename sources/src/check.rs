@@ -41,8 +41,8 @@ pub fn arrow_type(ty: Type) -> DataType {
         Type::BigInt => DataType::Int64,
         Type::Decimal { precision, scale } => DataType::Decimal128(precision, scale as i8),
         Type::Date => DataType::Date32,
-        Type::Timestamp => DataType::Timestamp(TimeUnit::Microsecond, None),
-        Type::Varchar { .. } => DataType::Utf8,
+        Type::Timestamp | Type::Timestamptz => DataType::Timestamp(TimeUnit::Microsecond, None),
+        Type::Varchar { .. } | Type::Interval => DataType::Utf8,
     }
 }
 
@@ -56,7 +56,7 @@ pub(super) fn check(column: &Column, array: &dyn Array) -> Result<(), Flaw> {
     }
     let widen = |range: RangeInclusive<i64>| i128::from(*range.start())..=i128::from(*range.end());
     match column.ty {
-        Type::Boolean => Ok(()),
+        Type::Boolean | Type::Interval => Ok(()),
         Type::SmallInt => numbers::<Int16Type>(column, array, None),
         Type::Integer => numbers::<Int32Type>(column, array, None),
         Type::BigInt => numbers::<Int64Type>(column, array, None),
@@ -65,7 +65,9 @@ pub(super) fn check(column: &Column, array: &dyn Array) -> Result<(), Flaw> {
             numbers::<Decimal128Type>(column, array, Some(-largest..=largest))
         }
         Type::Date => numbers::<Date32Type>(column, array, Some(widen(DAYS))),
-        Type::Timestamp => numbers::<TimestampMicrosecondType>(column, array, Some(widen(MICROSECONDS))),
+        Type::Timestamp | Type::Timestamptz => {
+            numbers::<TimestampMicrosecondType>(column, array, Some(widen(MICROSECONDS)))
+        }
         Type::Varchar { length, ascii } => strings(column, array.as_string(), length as usize, ascii),
     }
 }

@@ -21,6 +21,9 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// The bits of an interval's length, of its months and of its days, from the top of its number.
+    pub(crate) const INTERVAL_BITS: [usize; 3] = [70, 24, 32];
+
     /// Any value of the type, but not NULL.
     pub fn of(ty: Type) -> Self {
         let range = match ty {
@@ -30,7 +33,8 @@ impl Shape {
             Type::BigInt => Range::signed(64),
             Type::Decimal { precision, .. } => Range::around_zero(power_of_ten(precision) - 1u8),
             Type::Date => Range::new(*DAYS.start(), *DAYS.end()),
-            Type::Timestamp => Range::new(*MICROSECONDS.start(), *MICROSECONDS.end()),
+            Type::Timestamp | Type::Timestamptz => Range::new(*MICROSECONDS.start(), *MICROSECONDS.end()),
+            Type::Interval => Range::signed(Self::INTERVAL_BITS.iter().sum()),
             Type::Varchar { .. } => Range::point(0),
         };
         Self { ty, range, nullable: false, values: None }

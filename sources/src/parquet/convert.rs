@@ -177,8 +177,8 @@ fn map<S: ArrowPrimitiveType>(
         Type::BigInt => map_to::<S, Int64Type>(array, ty, exact),
         Type::Decimal { .. } => map_to::<S, Decimal128Type>(array, ty, exact),
         Type::Date => map_to::<S, Date32Type>(array, ty, exact),
-        Type::Timestamp => map_to::<S, TimestampMicrosecondType>(array, ty, exact),
-        Type::Boolean | Type::Varchar { .. } => Err(0),
+        Type::Timestamp | Type::Timestamptz => map_to::<S, TimestampMicrosecondType>(array, ty, exact),
+        Type::Boolean | Type::Varchar { .. } | Type::Interval => Err(0),
     }
 }
 

@@ -95,7 +95,7 @@ pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits, rules: 
                 whole_days(moment(text, Zone::UTC)?).ok_or_else(|| "has a time of day, but the column is a date".into())
             },
         ),
-        Type::Timestamp => reader.primitives::<TimestampMicrosecondType>(
+        Type::Timestamp | Type::Timestamptz => reader.primitives::<TimestampMicrosecondType>(
             |bytes| rules.zone.to_utc(calendar::plain(bytes)?).ok().map(i128::from),
             |_, text| moment(text, rules.zone).map(i128::from),
         ),
@@ -103,7 +103,7 @@ pub(super) fn column(ty: Type, cells: &[Cell<'_>], habits: &impl Habits, rules: 
             let values = (0..cells.len()).map(|row| reader.value(row, boolean));
             Ok(Arc::new(values.collect::<Result<BooleanArray, _>>()?))
         }
-        Type::Varchar { .. } => reader.strings(),
+        Type::Varchar { .. } | Type::Interval => reader.strings(),
     }
 }
 
