@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::{Checker, Sources};
+use super::{Checker, Sources, joined};
 use crate::explain::expression;
 use crate::plan::{Dialect, Expr, Function, Id, Op, Operator, Program, Rel, Unique, nodes};
 use crate::{Cause, Change, Column, Disclosure, DisclosureKind, Table};
@@ -139,6 +139,13 @@ impl Checker<'_> {
             let what = format!("whether the run fails at {place} ({failure}){}", how.unwrap_or(""));
             let because = "the declared types, `min` and `max` do not rule it out";
             self.permit(rel, self.failure(Cause::Check, columns, what, because));
+            // A call is told apart from others like it by the tables' columns that it reads.
+            let read = rel
+                .inputs()
+                .iter()
+                .flat_map(|input| self.lineage.values(input, check.columns().into_iter().filter(|id| input.has(*id))));
+            let read = Sources::from_iter(read.filter(|_| matches!(check.op(), Op::Unless(_))));
+            let place = if read.is_empty() { place } else { format!("{place} (from {})", joined(&read, ", ")) };
             if how.is_some() {
                 self.found.checks.add_under_mpc(failure, Some(place));
             } else {

@@ -73,6 +73,9 @@ fn spell(ids: &Ids, expr: &Expr, budget: &mut usize, inner: bool) -> String {
         (Op::Like(pattern), args) => {
             return bracketed(format!("{} LIKE {}", list(args, ""), quoted(&Wildcard::spell(pattern))));
         }
+        (Op::Step(staircase), args) => return format!("offset({}, {})", quoted(&staircase.name), list(args, ", ")),
+        (Op::Proportion { root: true, .. }, _) => "sqrt_of_proportion",
+        (Op::Proportion { root: false, .. }, _) => "proportion",
         (Op::Add, _) => " + ",
         (Op::Subtract, _) => " - ",
         (Op::Multiply, _) => " * ",

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use conclave_exact::{BigInt, Range, Rounding};
 use serde::Serialize;
 
-use super::{Dialect, Function, Id, Shape};
+use super::{Dialect, Function, Id, Shape, Staircase};
 use crate::error::Spot;
 use crate::{Change, Type};
 
@@ -62,7 +62,15 @@ pub enum Op {
         upper: bool,
     },
     Like(Vec<Wildcard>),
+    /// Its owner computes it, if its arguments have one. MPC has a circuit for few.
     Call(Function, #[serde(skip)] Spot),
+    /// See [`conclave_exact::proportion`]. The arguments are such that it is at most one.
+    Proportion {
+        scale: u8,
+        root: bool,
+    },
+    /// The value of a step function.
+    Step(Staircase),
 }
 
 /// A part of a `LIKE` pattern.
@@ -241,8 +249,12 @@ impl Expr {
 
     /// The first function in it that only an owner can compute.
     pub(crate) fn owner_only(&self) -> Option<(Function, Spot)> {
-        self.parts()
-            .find_map(|part| if let Op::Call(function, spot) = part.op() { Some((*function, *spot)) } else { None })
+        self.parts().find_map(|part| match part.op() {
+            Op::Call(function, spot) if !function.has_circuit(part.args().iter().map(Self::ty)) => {
+                Some((*function, *spot))
+            }
+            _ => None,
+        })
     }
 
     /// Whether it is NULL whenever all columns for which `null` holds are.

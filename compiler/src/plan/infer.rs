@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 
 use conclave_exact::calendar::Plain;
-use conclave_exact::{BigInt, Range, Rounding, root_of_ratio};
+use conclave_exact::{BigInt, Range, Rounding, power_of_ten, root_of_ratio};
 use num_traits::{ToPrimitive, Zero};
 
 use super::{Dialect, Expr, Op, Shape};
@@ -45,6 +45,11 @@ fn shape(op: &Op, args: &[Expr], ty: Type) -> Shape {
                 true,
             );
         }
+        Op::Proportion { scale, .. } => return Shape::number(ty, Range::new(0, power_of_ten(*scale)), true),
+        Op::Step(staircase) => match staircase.within(range(0)) {
+            (only, []) => Range::point(only),
+            _ => staircase.range.clone(),
+        },
         Op::Abs if range(0).only().is_some() => Range::point(range(0).magnitude()),
         Op::Abs => Range::new(0, range(0).magnitude()),
         Op::Same(limits) | Op::Check(limits) => range(0).within(limits),

@@ -2,6 +2,7 @@
 //!
 //! - `id`, `shape`: columns, and what is public about their values.
 //! - `expr`, `infer`, `function`: expressions. `dialect` has the settings under which they are built.
+//!   `encoding` and `staircase` are what two of their operations are given.
 //! - `operator`, `tactic`, `rel`, `walk`: operators, how MPC sorts for each, and the graph that they make.
 //! - `equalities`: the parts of a join's condition that can be keys.
 //! - `fold`: the four aggregates that all others are made of.
@@ -14,6 +15,7 @@
 //! up to the result or to an [`Operator::Open`].
 
 mod dialect;
+mod encoding;
 mod equalities;
 mod expr;
 mod fold;
@@ -29,10 +31,13 @@ mod program;
 mod rel;
 mod rows;
 mod shape;
+mod staircase;
 mod tactic;
 mod walk;
 
 pub(crate) use dialect::Dialect;
+pub use encoding::Encoding;
+pub(crate) use encoding::{Alphabet, Reading, Sha2};
 pub(crate) use equalities::{alternatives, hold_key, key};
 pub use expr::{Expr, Op, Wildcard};
 pub use function::Function;
@@ -46,6 +51,7 @@ pub use rel::Rel;
 pub(crate) use rows::most_groups;
 pub use rows::{MAX_PAIRS, MAX_ROWS, most_pairs, most_rows};
 pub use shape::Shape;
+pub use staircase::Staircase;
 pub use tactic::{Sorting, Tactic, Viewer};
 pub(crate) use walk::Rewrite;
 pub use walk::nodes;

@@ -2,12 +2,15 @@
 
 use conclave_exact::{Range, Rounding, power_of_ten};
 
-use super::Binder;
 use super::block::{Block, Grouping, Over, Pending};
 use super::coerce::{condition, decimal, rescale};
-use super::functions::Written;
+use super::intervals::Interval;
+pub(super) use super::numbers::Folder;
 use super::numbers::{self, QUOTIENT_SCALE, number};
+use super::operators::Operand;
 use super::query::direction;
+use super::written::Written;
+use super::{Binder, regression};
 use crate::error::{Result, refuse};
 use crate::plan::{Dialect, Expr, Field, Fold, Frame, Ids, MAX_ROWS, Shape, SortKey, Window};
 use crate::{MAX_PRECISION, Type};
@@ -18,6 +21,7 @@ pub(super) const NAMES: &[&str] = &[
     "bool_and",
     "bool_or",
     "count",
+    "count_if",
     "every",
     "max",
     "median",
@@ -27,21 +31,21 @@ pub(super) const NAMES: &[&str] = &[
     "stddev",
     "stddev_pop",
     "stddev_samp",
+    "string_agg",
     "sum",
     "var_pop",
     "var_samp",
     "variance",
 ];
 
-/// Gives the column that will hold a fold of some values, or of the rows.
-pub(super) type Folder<'a> = dyn FnMut(Fold, Option<&Expr>) -> Expr + 'a;
-
 /// An aggregate of `value`, or of the rows, whether over groups or over a window.
 pub(super) fn compose(name: &str, value: Option<Expr>, fold: &mut Folder) -> Result<Expr> {
     let Some(value) = value else { return Ok(fold(Fold::Count, None)) };
-    let count = |value: &Expr, fold: &mut Folder| fold(Fold::Count, Some(value).filter(|value| value.shape().nullable));
     Ok(match name {
         "count" => fold(Fold::Count, Some(&value)),
+        "count_if" => fold(Fold::Count, Some(&condition(value)?.then(&Expr::boolean(true)))),
+        "sum" if value.ty() == Type::Interval => Interval::of(&value).sum(fold).value(),
+        "avg" if value.ty() == Type::Interval => Interval::of(&value).mean(fold).value(),
         "min" | "any_value" => fold(Fold::Min, Some(&value)),
         "max" => fold(Fold::Max, Some(&value)),
         "bool_and" | "every" => fold(Fold::Min, Some(&condition(value)?)),
@@ -55,11 +59,7 @@ pub(super) fn compose(name: &str, value: Option<Expr>, fold: &mut Folder) -> Res
             };
             fold(Fold::Sum, Some(&numbers::unchecked_if_fine(&value))).fit(ty)
         }
-        "avg" => {
-            let value = number(value)?;
-            let mean = numbers::quotient(&fold(Fold::Sum, Some(&value)), &count(&value, fold));
-            mean.assume(rescale(&value, mean.ty().scale(), Rounding::Nearest).range().clone()).fit(mean.ty())
-        }
+        "avg" => numbers::mean(&number(value)?, fold),
         "stddev" | "stddev_samp" | "stddev_pop" | "variance" | "var_samp" | "var_pop" => {
             numbers::spread(&number(value)?, !name.ends_with("_pop"), name.starts_with("stddev"), fold)
         }
@@ -67,8 +67,18 @@ pub(super) fn compose(name: &str, value: Option<Expr>, fold: &mut Folder) -> Res
     })
 }
 
+/// Whether an aggregate takes two values from each row, as `corr` does.
+pub(super) fn takes_a_pair(name: &str) -> bool {
+    regression::NAMES.contains(&name)
+}
+
+/// An aggregate that [`takes_a_pair`], of its two arguments, whether over groups or over a window.
+pub(super) fn compose_pair(name: &str, [first, second]: [Expr; 2], fold: &mut Folder) -> Result<Expr> {
+    regression::compose(name, first, second, fold)
+}
+
 impl Grouping {
-    fn fold(&mut self, ids: &mut Ids, function: Fold, argument: Option<&Expr>) -> Expr {
+    pub(super) fn fold(&mut self, ids: &mut Ids, function: Fold, argument: Option<&Expr>) -> Expr {
         if let Some(call) =
             self.calls.iter().find(|call| call.function == function && call.argument.as_ref() == argument)
         {
@@ -100,6 +110,10 @@ impl Grouping {
     }
 }
 
+fn filtered(value: Option<Expr>, filter: &Expr, call: &Written) -> Option<Expr> {
+    if call.syntax.filter.is_some() { Some(filter.then(&value.unwrap_or(Expr::boolean(true)))) } else { value }
+}
+
 impl Binder<'_> {
     /// The value that an aggregate takes from each row: NULL where its `FILTER` leaves the row out.
     pub(super) fn aggregated(
@@ -108,14 +122,16 @@ impl Binder<'_> {
         call: &Written,
         value: Option<&sqlparser::ast::Expr>,
     ) -> Result<Option<Expr>> {
-        let mut value = value.map(|value| self.expr(block, value)).transpose()?;
-        if let Some(filter) = &call.syntax.filter {
-            value = Some(condition(self.expr(block, filter)?)?.then(&value.unwrap_or(Expr::boolean(true))));
-        }
-        Ok(value)
+        let value = value.map(|value| self.expr(block, value)).transpose()?;
+        Ok(filtered(value, &self.filter_of(block, call)?, call))
     }
 
-    pub(super) fn aggregate(&mut self, block: &mut Block, call: &Written) -> Result<Expr> {
+    /// Whether an aggregate takes a row.
+    pub(super) fn filter_of(&mut self, block: &mut Block, call: &Written) -> Result<Expr> {
+        call.syntax.filter.as_ref().map_or(Ok(Expr::boolean(true)), |filter| condition(self.expr(block, filter)?))
+    }
+
+    pub(super) fn aggregate(&mut self, block: &mut Block, call: &Written) -> Result<Operand> {
         if !block.allows_aggregates {
             refuse!("an aggregate cannot stand in {}; compute it in a subquery, or test it with HAVING", block.clause);
         }
@@ -125,12 +141,28 @@ impl Binder<'_> {
             steps: std::mem::take(&mut grouping.before),
             ..Block::new(block.source.clone(), "another aggregate")
         };
-        let result = self.aggregate_rows(&mut rows, &mut grouping, call)?;
+        let result = match call.name.as_str() {
+            "string_agg" => Operand::Value(self.string_agg(&mut rows, &mut grouping, call)?),
+            name if takes_a_pair(name) => Operand::Value(self.aggregate_pairs(&mut rows, &mut grouping, call)?),
+            _ => self.aggregate_rows(&mut rows, &mut grouping, call)?,
+        };
+        if !rows.mentions.is_empty() && !rows.mentions.iter().any(|(id, _)| rows.source.rel.has(*id)) {
+            refuse!("an aggregate in a subquery must read that subquery's own columns; move it to the outer query");
+        }
         block.grouping = Some(Grouping { before: rows.steps, ..grouping });
         Ok(result)
     }
 
-    fn aggregate_rows(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<Expr> {
+    fn aggregate_pairs(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<Expr> {
+        let ([first, second], [], false) = (&call.args[..], &call.syntax.within_group[..], call.distinct) else {
+            refuse!("{} takes two numbers, and no DISTINCT or WITHIN GROUP", call.name)
+        };
+        let (pair, filter) = ([self.expr(rows, first)?, self.expr(rows, second)?], self.filter_of(rows, call)?);
+        let pair = pair.map(|value| filter.then(&value));
+        compose_pair(&call.name, pair, &mut |fold, value| grouping.fold(self.ids, fold, value))
+    }
+
+    fn aggregate_rows(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<Operand> {
         let name = call.name.as_str();
         let (value, percentile) = match (name, call.args.as_slice(), call.syntax.within_group.as_slice()) {
             ("percentile_cont" | "percentile_disc", [fraction], [key]) if !call.distinct => {
@@ -147,10 +179,15 @@ impl Binder<'_> {
             (_, [value], []) => (Some(*value), None),
             _ => refuse!("{name} takes one argument, and no WITHIN GROUP"),
         };
-        let mut value = self.aggregated(rows, call, value)?;
-        if !rows.mentions.is_empty() && !rows.mentions.iter().any(|(id, _)| rows.source.rel.has(*id)) {
-            refuse!("an aggregate in a subquery must read that subquery's own columns; move it to the outer query");
+        let (operand, filter) =
+            (value.map(|value| self.operand(rows, value)).transpose()?, self.filter_of(rows, call)?);
+        // Parts that are known to be zero, or small, are not once the interval is one number.
+        if let (Some(Operand::Interval(interval)), "sum" | "avg", false) = (&operand, name, call.distinct) {
+            let total = if name == "sum" { Interval::sum } else { Interval::mean };
+            let total = total(&interval.only_if(&filter), &mut |fold, value| grouping.fold(self.ids, fold, value));
+            return Ok(Operand::Interval(total));
         }
+        let mut value = filtered(operand.map(Operand::value), &filter, call);
         if call.distinct && !matches!(name, "min" | "max") {
             value = value.map(|value| grouping.once(self.ids, value));
         }
@@ -160,6 +197,7 @@ impl Binder<'_> {
             }
             None => compose(name, value, &mut |fold, value| grouping.fold(self.ids, fold, value)),
         }
+        .map(Operand::of)
     }
 
     /// Numbers each group's values in order, and takes those at the wanted place.

@@ -1,12 +1,12 @@
-//! Casts, written and implied.
+//! The types that values take from each other, with no cast written.
 
 use conclave_exact::{Rounding, power_of_ten};
-use sqlparser::ast::{BinaryOperator, CharacterLength, DataType, ExactNumberInfo, TimezoneInfo};
+use sqlparser::ast::BinaryOperator;
 
-use super::{dates, owner_only, strings};
-use crate::error::{Result, Spot, refuse};
-use crate::plan::{Expr, Function, Op};
-use crate::{CompileError, MAX_LENGTH, MAX_PRECISION, Type, literal};
+use crate::error::{Result, refuse};
+use crate::literal::interval::{DAY_BITS, MONTH_BITS};
+use crate::plan::{Expr, Op, Shape};
+use crate::{DAY, MAX_PRECISION, Type, literal};
 
 /// The type of every computed decimal.
 pub(super) fn decimal(scale: u8) -> Type {
@@ -18,6 +18,36 @@ pub(super) fn rescale(value: &Expr, scale: u8, rounding: Rounding) -> Expr {
     let places = scale.abs_diff(value.ty().scale());
     let one = Expr::constant(decimal(places), power_of_ten(places));
     if scale > value.ty().scale() { value.times(&one) } else { value.over(&one, rounding) }.retype(decimal(scale))
+}
+
+pub(super) fn is_moment(ty: Type) -> bool {
+    matches!(ty, Type::Date | Type::Timestamp | Type::Timestamptz)
+}
+
+pub(super) fn to_timestamp(moment: &Expr) -> Expr {
+    if moment.ty() == Type::Date { moment.times(&Expr::integer(DAY)).retype(Type::Timestamp) } else { moment.clone() }
+}
+
+/// A number as it is written, in the narrowest type that has all its digits.
+pub(super) fn read_number(text: &str) -> Result<Expr> {
+    let parsed = literal::parse_decimal(&text.replace('_', "")).filter(|(_, scale)| *scale <= MAX_PRECISION.into());
+    let typed = parsed.and_then(|(digits, scale)| {
+        let integers = if text.contains(['.', 'e', 'E']) { &[][..] } else { &[Type::Integer, Type::BigInt] };
+        let ty =
+            integers.iter().copied().chain([decimal(scale as u8)]).find(|ty| Shape::of(*ty).range.contains(&digits))?;
+        Some(Expr::constant(ty, digits))
+    });
+    typed.map_or_else(|| refuse!("`{text}` is not a number of up to {MAX_PRECISION} digits; correct or round it"), Ok)
+}
+
+/// A string constant as a value of a type other than text.
+pub(super) fn read_constant(text: &str, ty: Type) -> Result<Expr> {
+    match literal::parse(text, ty) {
+        Some(parsed) => Ok(Expr::constant(ty, parsed)),
+        None if ty == Type::Interval => refuse!("'{text}' is not an interval; write it as '90 days 01:30'"),
+        None if ty.is_number() || ty == Type::Boolean => refuse!("'{text}' is not a {ty}; correct it"),
+        None => refuse!("'{text}' is not a {ty}; write it as '2024-01-31' or '2024-01-31 23:59:59'"),
+    }
 }
 
 /// A string constant or a bare `NULL`, which is bound as a boolean. Both take the type of what they meet.
@@ -34,7 +64,8 @@ fn common_type(values: &[Expr]) -> Result<Type> {
         (Type::BigInt, other) | (other, Type::BigInt) if other.is_integer() => Ok(Type::BigInt),
         _ if a.is_integer() && b.is_integer() => Ok(Type::Integer),
         _ if a.is_number() && b.is_number() => Ok(decimal(a.scale().max(b.scale()))),
-        (Type::Date, Type::Timestamp) | (Type::Timestamp, Type::Date) => Ok(Type::Timestamp),
+        (Type::Timestamptz, other) | (other, Type::Timestamptz) if is_moment(other) => Ok(Type::Timestamptz),
+        _ if is_moment(a) && is_moment(b) => Ok(Type::Timestamp),
         _ => refuse!("{a} and {b} do not go together here; CAST one to the other's type"),
     })
 }
@@ -44,8 +75,8 @@ fn widen(value: &Expr, ty: Type) -> Result<Expr> {
     Ok(match (value.ty(), ty) {
         _ if *value.op() == Op::Null => Expr::null(ty),
         (from, _) if from == ty || from.is_text() && ty.is_text() => value.clone(),
-        (Type::Varchar { .. }, _) => return cast(value, ty, Spot::default()),
-        (Type::Date, _) => dates::to_timestamp(value),
+        _ if let Some(text) = value.as_text() => read_constant(text, ty)?,
+        (from, _) if is_moment(from) => to_timestamp(value).retype(ty),
         _ => rescale(value, ty.scale(), Rounding::Nearest).retype(ty),
     })
 }
@@ -54,12 +85,14 @@ fn widen(value: &Expr, ty: Type) -> Result<Expr> {
 fn read_numbers(values: &mut [Expr]) {
     if values.iter().any(|value| !is_untyped(value) && value.ty().is_number()) {
         for value in values {
-            *value = value
-                .as_text()
-                .and_then(|text| super::numbers::constant(text.trim()).ok())
-                .unwrap_or_else(|| value.clone());
+            *value = value.as_text().and_then(|text| read_number(text.trim()).ok()).unwrap_or_else(|| value.clone());
         }
     }
+}
+
+/// The length of an interval that is held as one number. Intervals of one length are equal, whatever their parts.
+pub(super) fn length_of(interval: &Expr) -> Expr {
+    interval.retype(Type::BigInt).over(&Expr::integer(1i64 << (MONTH_BITS + DAY_BITS)), Rounding::Floor)
 }
 
 /// The values on one scale, for comparing.
@@ -69,6 +102,9 @@ pub(super) fn comparable<const N: usize>(mut values: [Expr; N]) -> Result<[Expr;
     for value in &mut values {
         if !(value.ty().is_number() && value.ty().scale() == ty.scale() && ty.is_number()) {
             *value = widen(value, ty)?;
+        }
+        if ty == Type::Interval {
+            *value = length_of(value);
         }
     }
     Ok(values)
@@ -107,60 +143,5 @@ pub(super) fn compare(a: &Expr, operator: &BinaryOperator, b: &Expr) -> Result<E
         BinaryOperator::LtEq => b.less(&a).not(),
         BinaryOperator::GtEq => a.less(&b).not(),
         other => return Err(super::parse::unsupported(other)),
-    })
-}
-
-/// The type that `CAST(value AS written)` gives.
-pub(super) fn target(written: &DataType, value: &Expr) -> Result<Type> {
-    use DataType::*;
-    let text = |length: u64| Type::Varchar { length: length.min(MAX_LENGTH.into()) as u32, ascii: false };
-    let exact = match value.as_text().and_then(|text| literal::parse_decimal(text.trim())) {
-        Some((_, scale)) => decimal(scale.min(MAX_PRECISION.into()) as u8),
-        None => decimal(if value.ty().is_text() { super::numbers::QUOTIENT_SCALE } else { value.ty().scale() }),
-    };
-    Ok(match written {
-        Bool | Boolean => Type::Boolean,
-        SmallInt(_) | Int2(_) => Type::SmallInt,
-        Int(_) | Int4(_) | Integer(_) => Type::Integer,
-        BigInt(_) | Int8(_) => Type::BigInt,
-        Numeric(digits) | Decimal(digits) | Dec(digits) => match *digits {
-            ExactNumberInfo::None => exact,
-            ExactNumberInfo::Precision(precision) => Type::decimal(precision, 0).map_err(CompileError::new)?,
-            ExactNumberInfo::PrecisionAndScale(precision, scale) => {
-                Type::decimal(precision, scale as u64).map_err(CompileError::new)?
-            }
-        },
-        Float(_) | Float4 | Float8 | Real | Double(_) | DoublePrecision => exact,
-        Date => Type::Date,
-        Timestamp(None | Some(6), TimezoneInfo::None | TimezoneInfo::WithoutTimeZone) => Type::Timestamp,
-        Varchar(Some(CharacterLength::IntegerLength { length, .. }))
-        | CharacterVarying(Some(CharacterLength::IntegerLength { length, .. })) => text(*length),
-        Text | Varchar(None) | CharacterVarying(None) => text(u64::MAX),
-        other => {
-            let way_out = "use boolean, smallint, integer, bigint, decimal(p,s), date, timestamp or varchar";
-            return Err(CompileError::unsupported(format_args!("the type `{other}`"), way_out));
-        }
-    })
-}
-
-pub(super) fn cast(value: &Expr, ty: Type, spot: Spot) -> Result<Expr> {
-    Ok(match (value.ty(), ty) {
-        (_, Type::Varchar { length, .. }) => strings::truncate(&strings::from_any(value, spot), length),
-        _ if *value.op() == Op::Null => Expr::null(ty),
-        (Type::Varchar { .. }, _) => match value.as_text() {
-            None => owner_only::checked(Function::Parse, vec![value.clone()], ty, spot),
-            Some(text) => match literal::parse(text, ty) {
-                Some(parsed) => Expr::constant(ty, parsed),
-                None if ty.is_number() || ty == Type::Boolean => refuse!("'{text}' is not a {ty}; correct it"),
-                None => refuse!("'{text}' is not a {ty}; write it as '2024-01-31' or '2024-01-31 23:59:59'"),
-            },
-        },
-        (from, _) if from == ty => value.clone(),
-        (from, _) if from.is_number() && ty.is_number() => rescale(value, ty.scale(), Rounding::Nearest).fit(ty),
-        (Type::Boolean, _) if ty.is_integer() => value.retype(ty),
-        (from, Type::Boolean) if from.is_integer() => value.equals(&Expr::integer(0)).not(),
-        (Type::Date, Type::Timestamp) => dates::to_timestamp(value),
-        (Type::Timestamp, Type::Date) => dates::day_of(value),
-        (from, _) => refuse!("a {from} cannot be cast to {ty}; use extract, or arithmetic"),
     })
 }

@@ -1,15 +1,15 @@
 //! Dates and timestamps, as arithmetic on days and microseconds.
 
 use conclave_exact::{Range, Rounding};
+use num_traits::Signed;
 
 use super::coerce::{decimal, expect};
+pub(super) use super::coerce::{is_moment, to_timestamp};
 use crate::error::{Result, refuse};
-use crate::plan::{Expr, Op};
-use crate::{DAY, Type};
+use crate::literal::interval::{HOUR, MINUTE, SECOND, clock_unit, unit_name};
+use crate::plan::{Dialect, Expr, Op};
+use crate::{Change, DAY, Type};
 
-pub(super) const SECOND: i64 = 1_000_000;
-pub(super) const MINUTE: i64 = 60 * SECOND;
-pub(super) const HOUR: i64 = 60 * MINUTE;
 /// The days that a step on the way to a result may reach: about those of PostgreSQL's timestamps.
 const REACH: [i64; 2] = [-2_440_588, 106_000_000];
 
@@ -17,11 +17,11 @@ pub(super) fn int(value: i64) -> Expr {
     Expr::integer(value)
 }
 
-fn floor(value: &Expr, divisor: i64) -> Expr {
+pub(super) fn floor(value: &Expr, divisor: i64) -> Expr {
     value.retype(Type::BigInt).over(&int(divisor), Rounding::Floor)
 }
 
-fn modulo(value: &Expr, divisor: i64) -> Expr {
+pub(super) fn modulo(value: &Expr, divisor: i64) -> Expr {
     value.retype(Type::BigInt).minus(&floor(value, divisor).times(&int(divisor))).assume(Range::new(0, divisor - 1))
 }
 
@@ -30,11 +30,11 @@ pub(super) fn checked(value: &Expr, ty: Type) -> Expr {
     value.confine(Range::new(REACH[0] * unit, REACH[1] * unit), ty)
 }
 
-fn month_of(day: &Expr) -> Expr {
+pub(super) fn month_of(day: &Expr) -> Expr {
     Expr::new(Op::MonthOf, vec![day.clone()], Type::BigInt)
 }
 
-fn first_day(month: &Expr) -> Expr {
+pub(super) fn first_day(month: &Expr) -> Expr {
     Expr::new(Op::FirstDay, vec![month.clone()], Type::Date)
 }
 
@@ -47,16 +47,8 @@ fn weekday(day: &Expr) -> Expr {
     modulo(&day.plus(&int(3)), 7)
 }
 
-pub(super) fn is_moment(ty: Type) -> bool {
-    matches!(ty, Type::Date | Type::Timestamp)
-}
-
 pub(super) fn moment(value: Expr) -> Result<Expr> {
     expect(value, Type::Timestamp, is_moment, "a date or a timestamp")
-}
-
-pub(super) fn to_timestamp(moment: &Expr) -> Expr {
-    if moment.ty() == Type::Date { moment.times(&int(DAY)).retype(Type::Timestamp) } else { moment.clone() }
 }
 
 pub(super) fn day_of(moment: &Expr) -> Expr {
@@ -79,18 +71,29 @@ pub(super) fn add_months(day: &Expr, months: &Expr) -> Expr {
     first_day(&month).plus(&into_month).least(&first_day(&month.plus(&int(1))).minus(&int(1)))
 }
 
-/// A unit in lower case and in the singular.
-pub(super) fn unit_name(unit: &str) -> String {
-    match unit.to_lowercase().as_str() {
-        "ms" => "millisecond".to_owned(),
-        unit => unit.trim_end_matches('s').to_owned(),
+/// A timestamp that was computed from a moment, as an instant if that is one.
+pub(super) fn like(moment: &Expr, timestamp: &Expr) -> Expr {
+    if moment.ty() == Type::Timestamptz { timestamp.retype(Type::Timestamptz) } else { timestamp.clone() }
+}
+
+/// How many periods of a unit have begun up to a moment, counted from some fixed one. Weeks begin on Monday.
+pub(super) fn periods(unit: &str, moment: &Expr) -> Expr {
+    let day = day_of(moment);
+    match unit {
+        "year" => floor(&month_of(&day), 12),
+        "quarter" => floor(&month_of(&day), 3),
+        "month" => month_of(&day),
+        "week" => floor(&day.plus(&int(3)), 7),
+        _ => clock_unit(unit).map_or_else(|| day.retype(Type::BigInt), |size| floor(&to_timestamp(moment), size)),
     }
 }
 
-pub(super) fn clock_unit(unit: &str) -> Option<i64> {
-    [("hour", HOUR), ("minute", MINUTE), ("second", SECOND), ("millisecond", 1000), ("microsecond", 1)]
-        .into_iter()
-        .find_map(|(name, size)| (name == unit).then_some(size))
+/// A year or a century as it is named: there is none numbered zero, and the one before the first is −1.
+fn without_zero(count: Expr) -> Expr {
+    if count.range().low().is_positive() || !Dialect::current().version.has(Change::MoreFunctions) {
+        return count;
+    }
+    count.minus(&count.less(&int(1)).retype(Type::BigInt))
 }
 
 pub(super) fn extract(field: &str, moment: &Expr) -> Result<Expr> {
@@ -100,13 +103,13 @@ pub(super) fn extract(field: &str, moment: &Expr) -> Result<Expr> {
     // An ISO week belongs to the year of its Thursday.
     let thursday = day.minus(&weekday(&day)).plus(&int(3));
     let whole = match unit_name(field).as_str() {
-        "year" => floor(&month, 12),
+        "year" => without_zero(floor(&month, 12)),
         "decade" => floor(&month, 120),
-        "century" => floor(&month.plus(&int(99 * 12)), 1200),
+        "century" => without_zero(floor(&month.plus(&int(99 * 12)), 1200)),
         "quarter" => floor(&modulo(&month, 12), 3).plus(&one),
         "month" => modulo(&month, 12).plus(&one),
         "week" => floor(&since(&thursday, &year_start(&thursday), 365), 7).plus(&one),
-        "isoyear" => floor(&month_of(&thursday), 12),
+        "isoyear" => without_zero(floor(&month_of(&thursday), 12)),
         "day" => since(&day, &first_day(&month), 30).plus(&one),
         "doy" => since(&day, &year_start(&day), 365).plus(&one),
         "dow" => modulo(&day.plus(&int(4)), 7),
@@ -129,7 +132,7 @@ pub(super) fn extract(field: &str, moment: &Expr) -> Result<Expr> {
 pub(super) fn truncate(unit: &str, moment: &Expr) -> Result<Expr> {
     let day = day_of(moment);
     let months = |count: i64| first_day(&floor(&month_of(&day), count).times(&int(count)));
-    Ok(to_timestamp(&match unit_name(unit).as_str() {
+    let start = match unit_name(unit).as_str() {
         "decade" => months(120),
         "year" => months(12),
         "quarter" => months(3),
@@ -137,13 +140,12 @@ pub(super) fn truncate(unit: &str, moment: &Expr) -> Result<Expr> {
         "week" => day.minus(&weekday(&day)),
         "day" => day,
         other => match clock_unit(other) {
-            Some(size) if moment.ty() == Type::Timestamp => {
-                floor(moment, size).times(&int(size)).retype(Type::Timestamp)
-            }
+            Some(size) if moment.ty() != Type::Date => floor(moment, size).times(&int(size)).retype(Type::Timestamp),
             Some(_) => day,
             None => refuse!(
                 "date_trunc cannot cut to `{unit}`; use year, quarter, month, week, day, hour, minute or second"
             ),
         },
-    }))
+    };
+    Ok(like(moment, &to_timestamp(&start)))
 }

@@ -6,17 +6,18 @@ use sqlparser::ast::{
 };
 
 use super::block::Block;
-use super::coerce::{cast, comparable, compare, condition, target, unify};
-use super::functions::scalar;
+use super::casts::{cast, stated_length, target};
+use super::coerce::{comparable, compare, condition, unify};
 use super::numbers::{self, integer, number};
 use super::operators::{Operand, binary, negate_if, rows_equal};
 use super::parse::unsupported;
+use super::scalars::scalar;
 use super::scope::unknown_column;
 use super::select::chain;
-use super::{Binder, intervals, strings};
-use crate::Type;
+use super::{Binder, intervals, strings, zones};
 use crate::error::{Result, Spot, refuse};
-use crate::plan::{Expr, Op};
+use crate::plan::{Dialect, Expr, Op};
+use crate::{Change, Type};
 
 /// The most operations in one expression, once SQL's are spelt out in the plan's.
 const MAX_SIZE: usize = 50_000;
@@ -24,24 +25,19 @@ const MAX_DEPTH: usize = 500;
 
 impl Binder<'_> {
     pub(super) fn expr(&mut self, block: &mut Block, expr: &ast::Expr) -> Result<Expr> {
-        match self.operand(block, expr)? {
-            Operand::Value(value) => Ok(value),
-            Operand::Interval(_) => {
-                let error = crate::CompileError::unsupported(
-                    "an interval as a value",
-                    "use extract(epoch FROM …) for its seconds",
-                );
-                Err(error.at(|| self.spot_of(expr)))
-            }
-        }
+        let value = self.operand(block, expr)?.value();
+        check_size(&value).map_err(|error| error.at(|| self.spot_of(expr)))?;
+        Ok(value)
     }
 
     pub(super) fn operand(&mut self, block: &mut Block, expr: &ast::Expr) -> Result<Operand> {
-        self.nested(expr, |binder| match binder.timed(block, expr)? {
-            Operand::Value(value) if value.size() > MAX_SIZE || value.depth() > MAX_DEPTH => {
-                refuse!("this expression has more than {MAX_SIZE} operations, or {MAX_DEPTH} in a row; name its parts with WITH")
+        self.nested(expr, |binder| {
+            let operand = binder.timed(block, expr)?;
+            match &operand {
+                Operand::Value(value) => check_size(value)?,
+                Operand::Interval(interval) => interval.expressions().into_iter().try_for_each(check_size)?,
             }
-            operand => Ok(operand),
+            Ok(operand)
         })
     }
 
@@ -79,7 +75,8 @@ impl Binder<'_> {
             {
                 binary(self.operand(block, left)?, op, self.operand(block, right)?, self.spot_of(right))
             }
-            _ => self.value(block, expr).map(Operand::Value),
+            Function(call) => self.function(block, call, None),
+            _ => self.value(block, expr).map(Operand::of),
         }
     }
 
@@ -96,8 +93,11 @@ impl Binder<'_> {
                 cast(&text, target(&typed.data_type, &text)?, Spot::default())?
             }
             Cast { kind: CastKind::Cast | CastKind::DoubleColon, expr, data_type, format: None } => {
-                let value = self.expr(block, expr)?;
+                let value = self.cast_operand(block, expr, data_type)?;
                 cast(&value, target(data_type, &value)?, self.spot_of(expr))?
+            }
+            Cast { kind: CastKind::TryCast | CastKind::SafeCast, .. } => {
+                refuse!("TRY_CAST and SAFE_CAST are not supported; write CAST, and set `nullOnError: true` in the spec")
             }
             UnaryOp { op: UnaryOperator::Plus, expr } => number(self.expr(block, expr)?)?,
             UnaryOp { op: UnaryOperator::Not, expr } => condition(self.expr(block, expr)?)?.not(),
@@ -135,9 +135,12 @@ impl Binder<'_> {
                 )
             }
             In { expr, target: InTarget::List(list), negated, .. } => {
-                let row = self.row(block, expr)?;
-                let tests =
-                    list.iter().map(|item| self.nested(item, |binder| rows_equal(&row, &binder.row(block, item)?)));
+                let mut row = self.row(block, expr)?;
+                let items = list.iter().map(|item| self.row(block, item)).collect::<Result<Vec<_>>>()?;
+                if let [subject] = &mut row[..] {
+                    *subject = typed_like(subject.clone(), &items)?;
+                }
+                let tests = list.iter().zip(&items).map(|(at, item)| self.nested(at, |_| rows_equal(&row, item)));
                 negate_if(*negated, Expr::test(Op::Or, tests.collect::<Result<Vec<_>>>()?))
             }
             In { expr, target: InTarget::Subquery(query), negated, .. } => {
@@ -151,10 +154,24 @@ impl Binder<'_> {
             Case { operand, conditions, else_result, .. } => {
                 self.case(block, operand.as_deref(), conditions, else_result.as_deref())?
             }
-            Function(call) => self.function(block, call, self.spot(sqlparser::ast::Spanned::span(&call.name)))?,
+            AtTimeZone { timestamp, time_zone } => {
+                zones::at_time_zone(self.expr(block, timestamp)?, &self.expr(block, time_zone)?)?
+            }
             Extract { field, expr, .. } => self.extract(block, field.to_string().trim_matches('\''), expr)?,
             _ => self.keyword_function(block, written)?,
         })
+    }
+
+    /// The operand of a cast. A call is told how many of its characters are kept.
+    fn cast_operand(&mut self, block: &mut Block, expr: &ast::Expr, to: &DataType) -> Result<Expr> {
+        match (expr, stated_length(to)) {
+            (ast::Expr::Nested(inner), Some(_)) => self.nested(expr, |binder| binder.cast_operand(block, inner, to)),
+            (ast::Expr::Function(call), room @ Some(_)) => self.nested(expr, |binder| {
+                let value = binder.function(block, call, room)?.value();
+                check_size(&value).map(|()| value)
+            }),
+            _ => self.expr(block, expr),
+        }
     }
 
     /// The functions that have syntax of their own.
@@ -251,6 +268,26 @@ impl Binder<'_> {
             values.into_iter().flat_map(|value| tests.next().into_iter().chain([value])).collect(),
             ty,
         ))
+    }
+}
+
+fn check_size(value: &Expr) -> Result<()> {
+    if value.size() > MAX_SIZE || value.depth() > MAX_DEPTH {
+        refuse!(
+            "this expression has more than {MAX_SIZE} operations, or {MAX_DEPTH} in a row; name its parts with WITH"
+        );
+    }
+    Ok(())
+}
+
+/// A string constant has the type of the constants that it is looked for among, as `'1'` in `('01', 2)`.
+fn typed_like(subject: Expr, list: &[Vec<Expr>]) -> Result<Expr> {
+    let mut typed = list.iter().flatten().filter(|item| item.as_number().is_some()).map(Expr::ty);
+    match typed.next().filter(|_| subject.as_text().is_some() && Dialect::current().version.has(Change::MoreFunctions))
+    {
+        Some(ty) if ty.is_number() => number(subject),
+        Some(ty) => cast(&subject, typed.fold(ty, |a, b| if a == Type::Date { b } else { a }), Spot::default()),
+        None => Ok(subject),
     }
 }
 

@@ -3,16 +3,21 @@
 //! - `parse`, `scope`, `named_columns`: the syntax tree, what names mean, and which input columns they reach.
 //! - `query`, `select`, `from`, `sets`, `pipe`: clauses. `block` collects what one `SELECT` has to compute.
 //! - `expr`, `functions`, `aggregate`, `window`, `subquery`: expressions, from their syntax.
-//! - `operators`, `coerce`, `numbers`, `dates`, `intervals`, `strings`, `owner_only`: SQL's operations, in the
-//!   plan's few.
+//! - `operators`, `scalars`, `casts`, `coerce`, `numbers`, `dates`, `intervals`, `strings`, `owner_only`: SQL's
+//!   operations, in the plan's few.
+//! - `regression`, `string_agg`, `formats`, `zones`, `bytes`, `warehouse`: one family of functions each. `written` is
+//!   a call as it is written, and `syntax` finds the place of a syntax error.
 //! - `decorrelate`: subqueries as joins.
 
 mod aggregate;
 mod block;
+mod bytes;
+mod casts;
 mod coerce;
 mod dates;
 mod decorrelate;
 mod expr;
+mod formats;
 mod from;
 mod functions;
 mod grouping_sets;
@@ -25,13 +30,20 @@ mod parse;
 mod pipe;
 mod query;
 mod range_frame;
+mod regression;
+mod scalars;
 mod scope;
 mod select;
 mod series;
 mod sets;
+mod string_agg;
 mod strings;
 mod subquery;
+mod syntax;
+mod warehouse;
 mod window;
+mod written;
+mod zones;
 
 use sqlparser::ast::Ident;
 

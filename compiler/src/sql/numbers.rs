@@ -3,26 +3,19 @@
 use conclave_exact::{BigInt, Range, Rounding, power_of_ten};
 use num_traits::{Signed, ToPrimitive};
 
-use super::coerce::{decimal, expect, rescale};
+pub(super) use super::coerce::read_number as constant;
+use super::coerce::{decimal, expect, rescale, unify};
 use crate::error::{Result, refuse};
-use crate::plan::{Dialect, Expr, MAX_ROWS, Op, Shape};
-use crate::{Change, MAX_PRECISION, Type, literal};
+use crate::plan::{Dialect, Expr, Fold, MAX_ROWS, Op, Shape};
+use crate::{Change, MAX_PRECISION, Type};
 
 /// The fewest fractional digits in a quotient.
 pub(super) const QUOTIENT_SCALE: u8 = 6;
 /// The most digits in any step on the way to a result.
-const WIDEST: u8 = 2 * MAX_PRECISION;
+pub(super) const WIDEST: u8 = 2 * MAX_PRECISION;
 
-pub(super) fn constant(text: &str) -> Result<Expr> {
-    let parsed = literal::parse_decimal(&text.replace('_', "")).filter(|(_, scale)| *scale <= MAX_PRECISION.into());
-    let typed = parsed.and_then(|(digits, scale)| {
-        let integers = if text.contains(['.', 'e', 'E']) { &[][..] } else { &[Type::Integer, Type::BigInt] };
-        let ty =
-            integers.iter().copied().chain([decimal(scale as u8)]).find(|ty| Shape::of(*ty).range.contains(&digits))?;
-        Some(Expr::constant(ty, digits))
-    });
-    typed.map_or_else(|| refuse!("`{text}` is not a number of up to {MAX_PRECISION} digits; correct or round it"), Ok)
-}
+/// Gives the column that will hold a fold of some values, or of the rows.
+pub(super) type Folder<'a> = dyn FnMut(Fold, Option<&Expr>) -> Expr + 'a;
 
 pub(super) fn number(value: Expr) -> Result<Expr> {
     value
@@ -153,14 +146,33 @@ pub(super) fn square_root(value: &Expr) -> Expr {
     Expr::new(Op::RootOfRatio, args, decimal(scale)).fit(decimal(scale))
 }
 
+/// The bucket of a value, from 1, among `count` equal ones from `start` to `end`. It is 0 before them, and one more
+/// than `count` after them.
+pub(super) fn width_bucket([value, start, end, count]: [&Expr; 4]) -> Result<Expr> {
+    let count = integer(count.clone())?;
+    let ends = unify([value, start, end].into_iter().cloned().map(number).collect::<Result<_>>()?)?;
+    let (into, width) = (ends[0].minus(&ends[1]), ends[2].minus(&ends[1]));
+    if !count.range().high().is_positive() && *count.op() != Op::Null || width.as_number() == Some(&BigInt::ZERO) {
+        refuse!("width_bucket needs two different bounds, and one bucket or more; correct them");
+    }
+    let (one, count) = (Expr::integer(1), count.confine(Range::new(0, i32::MAX - 1), Type::Integer));
+    let count = count.unless(count.less(&one), "width_bucket has no bucket");
+    let bucket = into.times(&count).over(&width, Rounding::Floor).retype(Type::BigInt).plus(&one);
+    let past = count.retype(Type::BigInt).plus(&one);
+    let arms = vec![bucket.less(&one), Expr::integer(0), past.less(&bucket), past.clone(), bucket];
+    Ok(Expr::new(Op::Case, arms, Type::BigInt).assume(past.range().with_zero()).retype(Type::Integer))
+}
+
+/// The mean, from `fold`s of the values.
+pub(super) fn mean(value: &Expr, fold: &mut Folder) -> Expr {
+    let sum = fold(Fold::Sum, Some(value));
+    let mean = quotient(&sum, &fold(Fold::Count, Some(value).filter(|value| value.shape().nullable)));
+    mean.assume(rescale(value, mean.ty().scale(), Rounding::Nearest).range().clone()).fit(mean.ty())
+}
+
 /// The variance or the standard deviation of a sample or a population, from `fold`s of the values.
-pub(super) fn spread(
-    value: &Expr,
-    sample: bool,
-    root: bool,
-    fold: &mut dyn FnMut(crate::plan::Fold, Option<&Expr>) -> Expr,
-) -> Expr {
-    use crate::plan::Fold::{Count, Sum};
+pub(super) fn spread(value: &Expr, sample: bool, root: bool, fold: &mut Folder) -> Expr {
+    use Fold::{Count, Sum};
     let (given, scale) = (value.ty().scale(), QUOTIENT_SCALE.max(value.ty().scale()));
     let wanted = if root { 2 * scale } else { scale };
     let (up, down) = (wanted.saturating_sub(2 * given), (2 * given).saturating_sub(wanted));

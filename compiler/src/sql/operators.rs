@@ -4,9 +4,9 @@ use sqlparser::ast::BinaryOperator;
 
 use super::coerce::{comparable, compare};
 use super::dates::{self, is_moment};
-use super::functions::scalar;
 use super::intervals::Interval;
 use super::numbers::{self, integer, number};
+use super::scalars::scalar;
 use super::strings;
 use crate::Type;
 use crate::error::{Result, Spot, refuse};
@@ -16,6 +16,20 @@ use crate::plan::{Expr, Op};
 pub(super) enum Operand {
     Value(Expr),
     Interval(Interval),
+}
+
+impl Operand {
+    pub fn of(value: Expr) -> Self {
+        if value.ty() == Type::Interval { Self::Interval(Interval::of(&value)) } else { Self::Value(value) }
+    }
+
+    /// It as one value, which a column can hold.
+    pub fn value(self) -> Expr {
+        match self {
+            Self::Value(value) => value,
+            Self::Interval(interval) => interval.value(),
+        }
+    }
 }
 
 pub(super) fn negate_if(negated: bool, value: Expr) -> Expr {
@@ -43,12 +57,23 @@ pub(super) fn binary(a: Operand, operator: &BinaryOperator, b: Operand, spot: Sp
     Ok(Value(match (a, operator, b) {
         (Time(a), Plus | Minus, Time(b)) => return Ok(Time(a.plus(&signed(b)))),
         (Time(interval), Multiply, Value(factor)) | (Value(factor), Multiply, Time(interval)) => {
-            return Ok(Time(interval.times(&integer(factor)?)));
+            let factor = if factor.ty().is_number() { factor } else { integer(factor)? };
+            return Ok(Time(interval.multiplied(&factor)));
         }
+        (Time(interval), Divide, Value(divisor)) => return Ok(Time(interval.divided(&number(divisor)?))),
         (Value(moment), Plus | Minus, Time(interval)) | (Time(interval), Plus, Value(moment)) => {
             signed(interval).after(&dates::moment(moment)?)
         }
-        (Time(a), _, Time(b)) => compare(&a.length(), operator, &b.length())?,
+        (Time(a), _, Time(b)) if *operator != StringConcat => compare(&a.length(), operator, &b.length())?,
+        (Time(a), Eq | NotEq | Lt | LtEq | Gt | GtEq, Value(b)) if !b.ty().is_number() => {
+            compare(&a.value(), operator, &b)?
+        }
+        (Value(a), Eq | NotEq | Lt | LtEq | Gt | GtEq, Time(b)) if !a.ty().is_number() => {
+            compare(&a, operator, &b.value())?
+        }
+        (a, StringConcat, b) => {
+            strings::concat(&strings::from_any(&a.value(), spot), &strings::from_any(&b.value(), spot))?
+        }
         (Time(_), _, _) | (_, _, Time(_)) => {
             refuse!("`{operator}` cannot take an interval here; use extract(epoch FROM …) for its seconds")
         }
@@ -66,7 +91,6 @@ pub(super) fn binary(a: Operand, operator: &BinaryOperator, b: Operand, spot: Sp
             Divide => numbers::divide(&number(a)?, &number(b)?),
             Modulo => numbers::remainder(&number(a)?, &number(b)?),
             PGExp => scalar("power", vec![a, b], spot)?,
-            StringConcat => strings::concat(&strings::from_any(&a, spot), &strings::from_any(&b, spot))?,
             PGRegexMatch | PGRegexNotMatch => {
                 negate_if(*operator == PGRegexNotMatch, scalar("regexp_like", vec![a, b], spot)?)
             }

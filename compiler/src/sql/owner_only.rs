@@ -1,14 +1,15 @@
-//! The types of the functions that only an owner can compute.
+//! The types of the functions that an owner computes. MPC has circuits for few of them.
 
 use conclave_exact::Range;
+use conclave_exact::real::{Decimal, Real};
 use num_traits::Signed;
 
 use super::coerce::decimal;
 use super::numbers::{QUOTIENT_SCALE, integer, number};
 use super::strings::{bounded, measure, text};
-use crate::Type;
 use crate::error::{Result, Spot, refuse};
-use crate::plan::{Expr, Function, Op};
+use crate::plan::{Dialect, Expr, Function, Op};
+use crate::{Change, Type};
 
 /// What a function gives, and for text how long that can be.
 #[derive(Clone, Copy)]
@@ -120,10 +121,31 @@ pub(super) fn call(name: &str, args: Vec<Expr>, spot: Spot) -> Result<Option<Exp
         Gives::Repeated => bounded(length(0).saturating_mul(most(1)), ascii)?,
         Gives::Fixed(length, ascii) => Type::Varchar { length, ascii },
     };
+    if let Some(function) = exact(name, args.len()) {
+        let known = |arg: &Expr| Some(Decimal { digits: arg.as_number()?.clone(), scale: arg.ty().scale() });
+        let constant =
+            args.iter().map(known).collect::<Option<Vec<_>>>().and_then(|args| function.of(&args, ty.scale()));
+        let computed = || checked(Function::Exact(function), args, ty, spot);
+        return Ok(Some(constant.map_or_else(computed, |digits| Expr::constant(ty, digits))));
+    }
     let places = Range::new(0, length(0) + 1);
     let function = if matches!(gives, Gives::Real) { Function::Real(name) } else { Function::Named(name) };
     let call = checked(function, args, ty, spot);
     Ok(Some(if matches!(gives, Gives::Count) { call.assume(places) } else { call }))
+}
+
+/// The function in whole numbers, if there is one. Plan version 1 takes floating point for all.
+fn exact(name: &str, arguments: usize) -> Option<Real> {
+    let function = match (name, arguments) {
+        ("exp", _) => Real::Exp,
+        ("ln", _) => Real::Ln,
+        ("log2", _) => Real::Log2,
+        ("log10", _) | ("log", 1) => Real::Log10,
+        ("log", _) => Real::Log,
+        ("power", _) => Real::Power,
+        _ => return None,
+    };
+    Dialect::current().version.has(Change::MoreFunctions).then_some(function)
 }
 
 /// Rewrites or refuses the arguments that the cleartext engine would take otherwise than PostgreSQL does.

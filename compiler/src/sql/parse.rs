@@ -9,6 +9,7 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan, Tokenizer, Word};
 
 use super::Binder;
+use super::syntax::{self, MAX_RECURSION};
 use crate::CompileError;
 use crate::error::{Result, Spot, refuse};
 
@@ -35,17 +36,23 @@ pub(super) fn parse(sql: &str) -> Result<Box<ast::Query>> {
             _ => depth,
         };
         if depth > MAX_NESTING / 2 {
-            return Err(syntax_error(ParserError::RecursionLimitExceeded));
+            return Err(too_deep());
         }
     }
     let dialect: &dyn Dialect = if pipes { &GenericDialect } else { &PostgreSqlDialect {} };
-    let tokens = Tokenizer::new(dialect, sql).tokenize_with_location().map_err(|error| syntax_error(error.into()))?;
+    let tokens =
+        Tokenizer::new(dialect, sql).tokenize_with_location().map_err(|error| syntax::placed(&error.to_string()))?;
     let read = |tokens| {
-        let tokens = null_treatment_last(tokens);
-        Parser::new(dialect).with_recursion_limit(2 * MAX_NESTING).with_tokens_with_locations(tokens).parse_statements()
+        Parser::new(dialect).with_recursion_limit(MAX_RECURSION).with_tokens_with_locations(tokens).parse_statements()
     };
-    let mut statements = read(tokens.clone())
-        .or_else(|error| read(select_first(tokens.clone())).map_err(|_| with_advice(error, &tokens)))?;
+    let tokens = null_treatment_last(tokens);
+    let refusal = |error| match error {
+        ParserError::ParserError(message) | ParserError::TokenizerError(message) => {
+            syntax::error(&message, &select_first(tokens.clone()), dialect)
+        }
+        ParserError::RecursionLimitExceeded => too_deep(),
+    };
+    let mut statements = read(tokens.clone()).or_else(|_| read(select_first(tokens.clone()))).map_err(refusal)?;
     match (statements.pop(), statements.len()) {
         (Some(ast::Statement::Query(query)), 0) if query.visit(&mut Depth(0)).is_break() => Err(too_deep()),
         (Some(ast::Statement::Query(query)), 0) => Ok(query),
@@ -115,39 +122,6 @@ impl Visitor for Depth {
         self.0 -= 1;
         ControlFlow::Continue(())
     }
-}
-
-fn syntax_error(error: ParserError) -> CompileError {
-    let (ParserError::TokenizerError(message) | ParserError::ParserError(message)) = error else {
-        return too_deep();
-    };
-    let placed = message.rsplit_once(" at Line: ").and_then(|(message, place)| {
-        let (line, column) = place.split_once(", Column: ")?;
-        Some((message, Spot { output: 0, line: line.parse().ok()?, column: column.parse().ok()? }))
-    });
-    let (message, spot) = placed.unwrap_or((&message, Spot::default()));
-    CompileError::new(format!("syntax error: {message}")).at(|| spot)
-}
-
-/// A misspelt keyword is taken for a name, so the parser stops at it or at the word after it.
-fn with_advice(error: ParserError, tokens: &[TokenWithSpan]) -> CompileError {
-    const KEYWORDS: &str = "SELECT DISTINCT FROM JOIN INNER LEFT RIGHT CROSS USING WHERE GROUP HAVING ORDER LIMIT OFFSET \
-                            UNION EXCEPT INTERSECT WITH CASE WHEN THEN ELSE BETWEEN LIKE DESC OVER PARTITION AGGREGATE";
-    if error == ParserError::RecursionLimitExceeded {
-        return too_deep();
-    }
-    let error = syntax_error(error);
-    let spot = |token: &TokenWithSpan| (token.span.start.line as usize, token.span.start.column as usize);
-    let is_read = |token: &&TokenWithSpan| error.spot.line == 0 || spot(token) <= (error.spot.line, error.spot.column);
-    let read = tokens.iter().rev().filter(|token| !matches!(token.token, Token::Whitespace(_))).filter(is_read);
-    let slip = read.take(2).find_map(|token| {
-        let Token::Word(Word { value, quote_style: None, keyword: Keyword::NoKeyword }) = &token.token else {
-            return None;
-        };
-        let is_near = |keyword: &&str| strsim::damerau_levenshtein(keyword, &value.to_uppercase()) == 1;
-        Some(format!("is `{value}` meant to be {}?", KEYWORDS.split_whitespace().find(is_near)?))
-    });
-    error.advising(slip.as_deref().unwrap_or("look before it for a comma, bracket or keyword too few or too many"))
 }
 
 pub(super) fn too_deep() -> CompileError {

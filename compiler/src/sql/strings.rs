@@ -55,6 +55,8 @@ pub(super) fn from_any(value: &Expr, spot: Spot) -> Expr {
         Type::Boolean => return in_words(value, ["true", "false"]),
         ty if value.as_number().is_some() => return Expr::text(&literal::format(ends[0], ty)),
         Type::Timestamp => 29,
+        Type::Timestamptz => 32,
+        Type::Interval => literal::interval::LONGEST as usize,
         Type::Date if value.may_be_a_far_date() && Dialect::current().version.has(Change::RoomForFarDates) => 13,
         ty => ends.map(|end| literal::format(end, ty).len()).into_iter().fold(1, usize::max),
     };
@@ -123,11 +125,25 @@ pub(super) fn concat(a: &Expr, b: &Expr) -> Result<Expr> {
     Ok(Expr::new(Op::Concat, vec![a.clone(), b.clone()], bounded((first + second).into(), x && y)?))
 }
 
-pub(super) fn change_case(text: &Expr, upper: bool, spot: Spot) -> Expr {
-    if let Some(text) = text.as_text() {
-        return Expr::text(&literal::change_case(text, upper));
+/// Any number of texts in a row, as a shallow tree.
+pub(super) fn concat_all(texts: &[Expr]) -> Result<Expr> {
+    match Vec::from_iter(texts.iter().filter(|text| text.as_text() != Some("")).cloned()).as_slice() {
+        [] => Ok(Expr::text("")),
+        [only] => Ok(only.clone()),
+        all => concat(&concat_all(&all[..all.len() / 2])?, &concat_all(&all[all.len() / 2..])?),
     }
-    let op = if measure(text).1 { Op::ChangeCase { upper } } else { Op::Call(Function::ChangeCase { upper }, spot) };
+}
+
+pub(super) fn change_case(text: &Expr, upper: bool, spot: Spot) -> Expr {
+    let (function, of_constant): (_, fn(&str, bool) -> String) =
+        match Dialect::current().version.has(Change::MoreFunctions) {
+            true => (Function::SimpleCase { upper }, literal::simple_case),
+            false => (Function::ChangeCase { upper }, literal::change_case),
+        };
+    if let Some(text) = text.as_text() {
+        return Expr::text(&of_constant(text, upper));
+    }
+    let op = if measure(text).1 { Op::ChangeCase { upper } } else { Op::Call(function, spot) };
     Expr::new(op, vec![text.clone()], text.ty())
 }
 

@@ -1,4 +1,4 @@
-//! The functions that only an owner can compute.
+//! The functions that an owner computes.
 
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,10 +9,11 @@ use arrow::array::{
 };
 use arrow::compute::{CastOptions, cast, cast_with_options, concat, like};
 use arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef, i256};
-use conclave_compiler::literal::{self, capitalize, change_case};
+use conclave_compiler::literal::{self, Template, capitalize, change_case, simple_case};
 use conclave_compiler::plan::{Expr, Function};
 use conclave_compiler::{MAX_LENGTH, Type};
 use conclave_exact::BigInt;
+use conclave_exact::real::Decimal;
 use datafusion::common::DFSchema;
 use datafusion::execution::FunctionRegistry;
 use datafusion::logical_expr::col;
@@ -21,7 +22,7 @@ use datafusion::prelude::SessionContext;
 use num_traits::ToPrimitive;
 use sha2::{Digest, Sha256};
 
-use super::numbers::{WIDEST, convert, from_big, outside, storage, to_big};
+use super::numbers::{self, WIDEST, convert, from_big, outside, storage, to_big};
 use crate::Fault;
 use crate::engine::{Result, check_failed};
 
@@ -47,14 +48,30 @@ pub(super) fn call(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result
 
 fn all_rows(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result<ArrayRef> {
     let texts = || args[0].as_string::<i32>().iter();
-    let spelt = |at: usize| -> Result<StringArray> {
-        Ok(to_big(&args[at])?.into_iter().map(|value| Some(literal::format(&value?, expr.args()[at].ty()))).collect())
-    };
+    let spelt = |at: usize| numbers::spelt(&args[at], expr.args()[at].ty());
     Ok(match function {
         Function::Format => Arc::new(spelt(0)?),
         Function::Parse => from_big(texts().map(|text| literal::parse(text?, expr.ty()))),
         Function::ChangeCase { upper } => {
             Arc::new(texts().map(|text| Some(change_case(text?, upper))).collect::<StringArray>())
+        }
+        Function::SimpleCase { upper } => {
+            Arc::new(texts().map(|text| Some(simple_case(text?, upper))).collect::<StringArray>())
+        }
+        Function::ToDate | Function::ToTimestamp => {
+            let template = Template::new(expr.args()[1].as_text().unwrap_or_default()).map_err(Fault::internal)?;
+            from_big(texts().map(|text| template.read(text?, expr.ty())))
+        }
+        Function::Encode(encoding) => Arc::new(texts().map(|text| encoding.apply(text?)).collect::<StringArray>()),
+        Function::Exact(function) => {
+            let columns = args.iter().map(to_big).collect::<Result<Vec<_>>>()?;
+            from_big((0..args[0].len()).map(|row| {
+                let decimal = |(column, arg): (&Vec<Option<BigInt>>, &Expr)| {
+                    Some(Decimal { digits: column[row].clone()?, scale: arg.ty().scale() })
+                };
+                function
+                    .of(&columns.iter().zip(expr.args()).map(decimal).collect::<Option<Vec<_>>>()?, expr.ty().scale())
+            }))
         }
         Function::Hash => {
             Arc::new(texts().map(|text| text.map(hash)).collect::<Decimal256Array>().with_data_type(WIDEST))
@@ -78,6 +95,17 @@ fn all_rows(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result<ArrayR
             from_big(values.map(|value| literal::parse(&format!("{:.60}", value?), expr.ty())))
         }
     })
+}
+
+/// The start of an argument's value in one row, for its owner's eyes alone.
+pub(super) fn quoted(argument: &Expr, values: &ArrayRef, row: usize) -> Result<String> {
+    const MAX_CHARACTERS: usize = 60;
+    let text = match values.as_string_opt::<i32>() {
+        Some(texts) => texts.value(row).to_owned(),
+        None => literal::format(&to_big(&values.slice(row, 1))?.remove(0).unwrap_or_default(), argument.ty()),
+    };
+    let start: String = text.chars().take(MAX_CHARACTERS).collect();
+    Ok(format!("`{start}{}`", if start.len() < text.len() { "…" } else { "" }))
 }
 
 fn hash(text: &str) -> i256 {

@@ -17,9 +17,9 @@ use arrow::error::ArrowError;
 use conclave_compiler::literal::change_case;
 use conclave_compiler::plan::{Expr, Id, Op, Wildcard};
 use conclave_exact::calendar::Plain;
-use conclave_exact::root_of_ratio;
+use conclave_exact::{proportion, root_of_ratio};
 
-use super::calls::call;
+use super::calls::{call, quoted};
 use super::numbers::{self, convert, storage, storage_for};
 use crate::Fault;
 use crate::engine::{Result, check_failed};
@@ -103,11 +103,19 @@ impl Evaluator {
         })
     }
 
-    fn fail_where(check: &Expr, wrong: &BooleanArray, used: Used) -> Result<()> {
-        if used.map_or_else(|| Ok(wrong.has_true()), |used| and(wrong, used).map(|both| both.has_true()))? {
-            return Err(check_failed(check.failure().unwrap_or_default()));
-        }
-        Ok(())
+    fn fail_where(&mut self, check: &Expr, wrong: &BooleanArray, used: Used) -> Result<()> {
+        let counted = used.map_or_else(|| Ok(wrong.clone()), |used| and(wrong, used))?;
+        let Some(row) = counted.has_true().then(|| counted.iter().position(|wrong| wrong == Some(true))).flatten()
+        else {
+            return Ok(());
+        };
+        let fault = check_failed(check.failure().unwrap_or_default());
+        let Some(call) = check.args().get(1).filter(|checked| matches!(checked.op(), Op::Call(..))) else {
+            return Err(fault);
+        };
+        // The rows are this party's own, and a detail goes no further than its log.
+        let values = call.args().iter().map(|arg| quoted(arg, &self.full(arg, used)?, row));
+        Err(fault.with_detail(format_args!("it was given {}", values.collect::<Result<Vec<_>>>()?.join(" and "))))
     }
 
     fn compute(&mut self, expr: &Expr, used: Used) -> Result<ArrayRef> {
@@ -127,7 +135,7 @@ impl Evaluator {
             Op::Check(limits) => {
                 let value = self.full_as(&args[0], used, &storage_for(args[0].range()))?;
                 let wrong = numbers::outside(&value, limits)?;
-                Self::fail_where(expr, &wrong, used)?;
+                self.fail_where(expr, &wrong, used)?;
                 if used.is_some() { nullif(&value, &wrong)? } else { value }
             }
             Op::NullOutside(limits) => {
@@ -135,7 +143,8 @@ impl Evaluator {
                 nullif(&value, &numbers::outside(&value, limits)?)?
             }
             Op::Unless(_) => {
-                Self::fail_where(expr, &self.flags(&args[0], used)?, used)?;
+                let wrong = self.flags(&args[0], used)?;
+                self.fail_where(expr, &wrong, used)?;
                 self.value(&args[1], used)?
             }
             op @ (Op::Add | Op::Subtract | Op::Multiply) => numbers::arithmetic(
@@ -152,6 +161,15 @@ impl Evaluator {
                 let (a, b) =
                     (numbers::to_big(&self.full(&args[0], used)?)?, numbers::to_big(&self.full(&args[1], used)?)?);
                 numbers::from_big(a.into_iter().zip(b).map(|(a, b)| root_of_ratio(&a?, &b?)))
+            }
+            Op::Proportion { scale, root } => {
+                let mut column = |at: usize| numbers::to_big(&self.full(&args[at], used)?);
+                let rows = column(0)?.into_iter().zip(column(1)?).zip(column(2)?);
+                numbers::from_big(rows.map(|((a, b), c)| proportion([&a?, &b?, &c?], *scale, *root)))
+            }
+            Op::Step(staircase) => {
+                let places = self.value(&args[0], used)?;
+                Arc::new(places.as_primitive::<Int64Type>().unary::<_, Int64Type>(|place| staircase.at(place)))
             }
             Op::Abs => {
                 let (value, zero) = (self.full_as(&args[0], used, &result)?, numbers::constant(&0.into(), &result)?);

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use arrow::array::{
     Array, ArrayRef, ArrowNativeTypeOp, ArrowPrimitiveType, AsArray, BooleanArray, Decimal256Array, PrimitiveArray,
-    Scalar,
+    Scalar, StringArray,
 };
 use arrow::compute::kernels::cmp;
 use arrow::compute::{binary, cast, or};
 use arrow::datatypes::{DataType, Decimal128Type, Decimal256Type, Int64Type, i256};
-use conclave_compiler::Type;
 use conclave_compiler::plan::{Op, Shape};
+use conclave_compiler::{Type, literal};
 use conclave_exact::{BigInt, Range, Rounding};
 
 use crate::engine::Result;
@@ -74,6 +74,11 @@ pub fn to_big(array: &ArrayRef) -> Result<Vec<Option<BigInt>>> {
         .iter()
         .map(|value| Some(BigInt::from_signed_bytes_le(&value?.to_le_bytes())))
         .collect())
+}
+
+/// Each value as a cast to text gives it.
+pub fn spelt(array: &ArrayRef, ty: Type) -> Result<StringArray> {
+    Ok(to_big(array)?.into_iter().map(|value| Some(literal::format(&value?, ty))).collect())
 }
 
 pub fn from_big(values: impl IntoIterator<Item = Option<BigInt>>) -> ArrayRef {

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use conclave_compiler::plan::{self, Expr, Op};
+use conclave_compiler::plan::{self, Expr, Function, Op};
+use conclave_exact::real::Decimal;
 use conclave_exact::{BigInt, Range, calendar};
 use conclave_mpc::table::Column;
 use conclave_mpc::text::{Text, Wildcard};
@@ -198,6 +199,19 @@ impl Evaluator<'_> {
         if let Op::Divide(_) | Op::RootOfRatio = expr.op() {
             present.push(!&b.equal(s, &Number::constant(rows, 0))?);
         }
+        if let Op::Proportion { .. } = expr.op() {
+            for factor in &args[1..] {
+                present.push(!&factor.column.value.equal(s, &Number::constant(rows, 0))?);
+            }
+        }
+        if let Op::Call(Function::Exact(function), _) = expr.op() {
+            let decimal =
+                |(cell, arg): (&Cell, &Expr)| Decimal { digits: cell.column.value.clone(), scale: arg.ty().scale() };
+            let decimals = Vec::from_iter(args.iter().zip(expr.args()).map(decimal));
+            let (value, exists) = Number::real(s, *function, &decimals, expr.ty().scale())?;
+            present.push(exists);
+            return Ok(Cell::number(Column { value, present: circuit::all(s, present)? }));
+        }
         if let Op::NullOutside(allowed) = expr.op() {
             present.push(!&a.outside(s, allowed)?);
         }
@@ -209,6 +223,15 @@ impl Evaluator<'_> {
             Op::Multiply => a.times(s, b)?,
             Op::Divide(rounding) => a.divide(s, b, *rounding, limits)?,
             Op::RootOfRatio => a.root_of_ratio(s, b, limits)?,
+            Op::Proportion { scale, root } => a.proportion(s, [b, &args[2].column.value], *scale, *root)?,
+            Op::Step(staircase) => {
+                let (first, steps) = staircase.within(a.range());
+                a.step(s, first, steps)?
+            }
+            Op::Call(Function::Named("levenshtein"), _) => {
+                let (a, b) = (args[0].text(s)?, args[1].text(s)?);
+                a.levenshtein(s, &b)?
+            }
             Op::Abs => a.abs(s)?,
             Op::MonthOf => calendar::month_of(s, a)?,
             Op::FirstDay => calendar::first_day(s, a)?,

@@ -1,9 +1,18 @@
 //! Values as SQL spells them, to and from the whole numbers that plans compute with.
+//!
+//! - `interval`: an interval's text and its number.
+//! - `template`, `reading`: the templates of `to_char` and `to_date`, and reading a moment by one.
+
+pub(crate) mod interval;
+mod reading;
+pub(crate) mod template;
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
 use conclave_exact::{BigInt, Rounding, power_of_ten};
 use num_traits::{Signed, ToPrimitive, Zero};
 
+use self::interval::MINUTE;
+pub use self::template::Template;
 use crate::Type;
 use crate::plan::Shape;
 
@@ -31,6 +40,22 @@ fn parse_timestamp(text: &str) -> Option<NaiveDateTime> {
     with_time.or_else(|| NaiveDate::parse_from_str(text, "%Y-%m-%d").ok()?.and_hms_opt(0, 0, 0))
 }
 
+/// A time without the `Z`, `+02` or `-03:30` at its end, and that offset from UTC in microseconds.
+fn without_offset(text: &str) -> Option<(&str, i64)> {
+    let time = text.find(':').unwrap_or(text.len());
+    let Some(sign) = text[time..].find(['+', '-']).map(|at| time + at) else {
+        return Some((text.strip_suffix('Z').or(text.strip_suffix(" UTC")).unwrap_or(text), 0));
+    };
+    let digits = text[sign + 1..].replacen(':', "", 1);
+    let (hours, minutes) = match (digits.len(), digits.parse::<u16>().ok()?) {
+        (2, hours) => (hours, 0),
+        (4, both) => (both / 100, both % 100),
+        _ => return None,
+    };
+    let offset = i64::from(hours * 60 + minutes) * if text[sign..].starts_with('-') { -MINUTE } else { MINUTE };
+    (hours < 16 && minutes < 60).then_some((text[..sign].trim_end(), offset))
+}
+
 /// What `CAST(text AS ty)` gives, for a type other than text, or `None` if the text is no such value.
 pub fn parse(text: &str, ty: Type) -> Option<BigInt> {
     let text = text.trim();
@@ -50,7 +75,11 @@ pub fn parse(text: &str, ty: Type) -> Option<BigInt> {
             let time = parse_timestamp(text)?.and_utc();
             (time.timestamp_micros() + i64::from(time.timestamp_subsec_nanos() % 1000 >= 500)).into()
         }
-        Type::Varchar { .. } | Type::Timestamptz | Type::Interval => return None,
+        Type::Timestamptz => {
+            without_offset(text).and_then(|(time, offset)| Some(parse(time, Type::Timestamp)? - offset))?
+        }
+        Type::Interval => interval::parse(text)?,
+        Type::Varchar { .. } => return None,
     };
     Shape::of(ty).range.contains(&value).then_some(value)
 }
@@ -63,6 +92,8 @@ pub fn format(value: &BigInt, ty: Type) -> String {
         Type::Timestamp => value.to_i64().and_then(DateTime::from_timestamp_micros).map(|time| {
             time.format("%Y-%m-%d %H:%M:%S%.6f").to_string().trim_end_matches('0').trim_end_matches('.').to_owned()
         }),
+        Type::Timestamptz => Some(format(value, Type::Timestamp) + "+00"),
+        Type::Interval => Some(interval::format(value)),
         _ => None,
     };
     calendar.unwrap_or_else(|| {
@@ -81,7 +112,19 @@ fn with_case(character: char, upper: bool) -> char {
     if upper { single(character.to_uppercase()) } else { single(character.to_lowercase()) }.unwrap_or(character)
 }
 
-/// `upper` or `lower`.
+/// `upper` or `lower`, also of the characters whose full mapping has several characters and whose simple one has one.
+pub fn simple_case(text: &str, upper: bool) -> String {
+    let simple = |character: char| match (u32::from(character), upper) {
+        (0x130, false) => Some('i'),
+        // The Greek letters with an iota below them.
+        (code @ (0x1F80..=0x1F87 | 0x1F90..=0x1F97 | 0x1FA0..=0x1FA7), true) => char::from_u32(code + 8),
+        (code @ (0x1FB3 | 0x1FC3 | 0x1FF3), true) => char::from_u32(code + 9),
+        _ => None,
+    };
+    text.chars().map(|character| simple(character).unwrap_or_else(|| with_case(character, upper))).collect()
+}
+
+/// `upper` or `lower` of ASCII text, and of any text in plan version 1.
 pub fn change_case(text: &str, upper: bool) -> String {
     text.chars().map(|character| with_case(character, upper)).collect()
 }
@@ -111,6 +154,12 @@ mod tests {
             ("2023-02-29", Type::Date, None),
             ("03-04-05", Type::Date, None),
             ("1969-12-31T23:59:50.25", Type::Timestamp, Some("1969-12-31 23:59:50.25")),
+            ("2024-01-10 01:00-03:30", Type::Timestamptz, Some("2024-01-10 04:30:00+00")),
+            ("2024-01-10", Type::Timestamptz, Some("2024-01-10 00:00:00+00")),
+            ("2024-01-10 01:00+99", Type::Timestamptz, None),
+            ("-14 months 1 day -0.5 s", Type::Interval, Some("-1 years -2 mons +1 day -00:00:00.5")),
+            ("36 hours", Type::Interval, Some("36:00:00")),
+            ("1000000 years", Type::Interval, None),
             ("2024-01-10", Type::Timestamp, Some("2024-01-10 00:00:00")),
         ] {
             assert_eq!(parse(text, ty).map(|value| format(&value, ty)).as_deref(), expected, "{text}");
