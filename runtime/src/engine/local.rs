@@ -7,8 +7,8 @@ use std::sync::Arc;
 use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::{concat_batches, take_record_batch};
 use arrow::datatypes::{Field, Schema};
-use conclave_compiler::Plan;
 use conclave_compiler::plan::{self, Operator, Rel, Size, most_rows, nodes};
+use conclave_compiler::{Plan, Type};
 use conclave_exact::Range;
 use conclave_mpc::table::Released;
 use futures::TryStreamExt;
@@ -169,10 +169,10 @@ async fn whole_result(clear: &Clear, output: &plan::Output) -> Result<RecordBatc
 fn present(output: &plan::Output, columns: &[arrow::array::ArrayRef]) -> Result<Output> {
     let fields: Vec<Field> =
         output.columns.iter().map(|column| Field::new(&column.name, arrow_type(column.ty), true)).collect();
-    let columns = fields
-        .iter()
-        .zip(columns)
-        .map(|(field, values)| numbers::convert(values, field.data_type()))
-        .collect::<Result<_>>()?;
+    let typed = |(column, values): (&plan::OutputColumn, _)| match column.ty {
+        Type::Interval => numbers::spelt(values, column.ty).map(|texts| Arc::new(texts) as _),
+        ty => numbers::convert(values, &arrow_type(ty)),
+    };
+    let columns = output.columns.iter().zip(columns).map(typed).collect::<Result<_>>()?;
     Ok(Output { name: output.name.clone(), rows: RecordBatch::try_new(Arc::new(Schema::new(fields)), columns)? })
 }
