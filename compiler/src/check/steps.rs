@@ -10,6 +10,8 @@ const TO_COMPILE: u64 = 64;
 const TO_COMPILE_A_CLASS: u64 = 1 << 13;
 /// A function with no result for one row is tried on that row alone.
 const TO_FAIL: u64 = 1 << 12;
+/// A power or a logarithm takes some hundred operations on long numbers.
+const TO_RAISE: u64 = 1 << 13;
 /// A character in a column takes memory and disk for as long as the stage lasts.
 const TO_HOLD: u64 = 1 << 7;
 
@@ -39,6 +41,7 @@ fn to_succeed(part: &Expr) -> u64 {
     let like = |text: &Expr, pattern: u64| (length(text) + TO_COMPILE) * pattern;
     match (part.op(), part.args()) {
         (Op::Column(_) | Op::Constant | Op::Null, _) => 0,
+        (Op::Call(Function::Exact(_), _), _) => TO_RAISE,
         (Op::Like(pattern), [text]) => like(text, pattern.len() as u64),
         (Op::Call(Function::Like, _), [text, pattern]) => like(text, length(pattern)),
         (Op::Call(Function::Named("repeat" | "lpad" | "rpad"), _), [_, count, ..]) => {

@@ -5,7 +5,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use conclave_compiler::plan::{Expr, Field, Fold, Id, JoinKind, Method, Op, Operator, Rel, Shape, Sorting, most_rows};
+use conclave_compiler::plan::{
+    Expr, Field, Fold, Function, Id, JoinKind, Method, Op, Operator, Rel, Shape, Sorting, most_rows,
+};
 use conclave_compiler::{Backend, Change, Plan};
 
 use super::demand::{Demand, is_matched};
@@ -34,6 +36,10 @@ const OF_ANOTHERS_LIST: f64 = 1.0 / 3.0;
 const SIDE_BY_SIDE: f64 = 128.0 * MIB;
 /// A table that moves is there as it was, packed into rows, as messages on their way, and as it will be.
 const COPIES: f64 = 2.5;
+/// The numbers of the widest ring that a power, a logarithm or a correlation has at a time, with its adders' carries.
+const WIDE_NUMBERS: f64 = 16.0;
+/// The bits at work when a value is compared with a batch of a table's steps, or characters with characters.
+const COMPARED_BITS: usize = 6144;
 
 fn width(shape: &Shape) -> usize {
     Coding::range(shape).width() + usize::from(shape.nullable)
@@ -50,6 +56,20 @@ fn in_words(width: usize) -> f64 {
 
 fn is_arithmetic(expr: &Expr) -> bool {
     matches!(expr.op(), Op::Add | Op::Subtract | Op::Multiply | Op::Divide(_) | Op::MonthOf | Op::FirstDay)
+}
+
+/// For each row, what an operation that is a whole circuit of its own holds while it works.
+fn inside(part: &Expr) -> f64 {
+    let length = |text: &Expr| Coding::of(text.shape()).layout().length;
+    match (part.op(), part.args()) {
+        (Op::Call(Function::Exact(_), _) | Op::Proportion { .. }, _) => WIDE_NUMBERS * in_bits(512),
+        (Op::Step(_), _) => in_bits(COMPARED_BITS),
+        // A bit for each pair of characters, and a word for each bit of the last sum.
+        (Op::Call(Function::Named("levenshtein"), _), [a, b]) => {
+            in_bits(COMPARED_BITS + length(a) * length(b)) + (2 * length(a) + length(b)) as f64 * in_words(8)
+        }
+        _ => 0.0,
+    }
 }
 
 struct Footprint<'a> {
@@ -194,7 +214,8 @@ impl Footprint<'_> {
             _ => in_bits(width(part.shape())),
         };
         let kept = parts.iter().filter(|part| !matches!(part.op(), Op::Column(_) | Op::Same(_) | Op::Check(_)));
-        kept.map(|part| bytes(part)).sum::<f64>() + 3.0 * parts.iter().map(|part| bytes(part)).fold(0.0, f64::max)
+        let at_work = parts.iter().map(|part| 3.0 * bytes(part) + inside(part));
+        kept.map(|part| bytes(part)).sum::<f64>() + at_work.fold(0.0, f64::max)
     }
 
     fn bound(&self, rel: &Rel) -> f64 {
