@@ -18,7 +18,7 @@ use std::collections::BTreeSet;
 pub(crate) use self::prune::prune;
 pub(crate) use self::sink::{Sink, sink};
 use crate::error::Result;
-use crate::plan::{Ids, Operator, Program, Rel, Rewrite, Size, Unique, nodes};
+use crate::plan::{Function, Ids, Operator, Program, Rel, Rewrite, Size, Unique, nodes};
 use crate::spec::Spec;
 use crate::{Change, CompileError, Table};
 
@@ -109,10 +109,13 @@ pub(crate) fn refuse_what_has_no_circuit(program: &Program, spec: &Spec) -> Resu
         secure.iter().flat_map(|rel| rel.operator().expressions()).find_map(|expr| expr.owner_only())
     {
         let construct = format!("`{}` of values that come from several owners' rows", function.name());
-        let error = CompileError::unsupported(
-            construct,
-            "apply it to one table's columns, before they are joined or aggregated",
-        );
+        let way_out = match function {
+            Function::Named("levenshtein") if spec.version.has(Change::MoreFunctions) => {
+                format!("cut each to {} characters or fewer with left", Function::SHORT_TEXT)
+            }
+            _ => "apply it to one table's columns, before they are joined or aggregated".into(),
+        };
+        let error = CompileError::unsupported(construct, &way_out);
         return Err(error.at(|| spot).in_output(&spec.outputs[spot.output].name, &spec.outputs[spot.output].sql));
     }
     Ok(())
