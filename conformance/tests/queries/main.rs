@@ -3,6 +3,7 @@
 mod audit;
 mod digest;
 mod facts;
+mod functions;
 mod groups;
 mod hashed_keys;
 mod leaks;

@@ -40,7 +40,8 @@ fn on_text_that_grows_or_has_a_meaning_in_a_pattern() {
         Function::TOTAL.iter().flat_map(|name| arguments(name).iter().map(move |list| format!("{name}({list})")));
     let others =
         ["upper(s)", "lower(s)", "s LIKE u", "s ILIKE u", "s || u", "left(s, n)", "right(s, n)", "substr(s, n)"];
-    for expression in named.chain(others.map(String::from)) {
+    let encoded = ["encode(convert_to(s, 'UTF8'), 'base64')", "encode(sha512(convert_to(s, 'UTF8')), 'base64')"];
+    for expression in named.chain(others.into_iter().chain(encoded).map(String::from)) {
         is_total(&expression, 3, &texts, &[-9, 0, 1, 9]);
     }
 }

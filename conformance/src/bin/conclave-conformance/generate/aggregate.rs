@@ -28,6 +28,34 @@ impl Writer<'_> {
         kind.value(format!("{name}({distinct}{argument})"))
     }
 
+    /// An aggregate of two numbers, of which `y` has few digits.
+    fn of_pairs(&self, scope: &Scope, y: Value) -> Value {
+        let x =
+            Some(self.column(scope, Class::Number)).filter(|x| x.kind.size + x.kind.scale <= 10).unwrap_or(y.clone());
+        let name = self.dice.word(
+            "corr|corr|covar_pop|covar_samp|regr_avgx|regr_avgy|regr_count|regr_intercept|regr_r2|regr_slope|regr_sxx|\
+             regr_sxy|regr_syy",
+        );
+        let kind = Kind::number(DECIMAL, 26, y.kind.or(x.kind).scale.max(6));
+        if name == "regr_count" { COUNT } else { kind }.value(format!("{name}({}, {})", y.pinned(), x.pinned()))
+    }
+
+    /// Ordered by its values in the end, so that only equal ones tie.
+    fn string_agg(&self, scope: &Scope) -> Value {
+        let (dice, text) = (self.dice, self.column(scope, Class::Text));
+        let (distinct, first) = match dice.below(3) {
+            0 => ("DISTINCT ", String::new()),
+            _ => ("", self.direction(dice.pick(&scope.own)) + ", "),
+        };
+        let call = format!(
+            "string_agg({distinct}{text}, '{}' ORDER BY {first}{})",
+            dice.word(",|, |-->"),
+            self.direction(&text)
+        );
+        Kind { size: 9, ..text.kind }
+            .value(format!("CAST({} AS varchar(9))", self.filtered(scope, text.kind.value(call))))
+    }
+
     fn filtered(&self, scope: &Scope, call: Value) -> Value {
         if self.dice.percent(85) || scope.is_grouped() {
             return call;
@@ -41,7 +69,14 @@ impl Writer<'_> {
         let within = |value: &Value| {
             format!("({}) WITHIN GROUP (ORDER BY {value}{})", dice.word("0|0.25|0.5|0.75|1"), dice.word("| DESC"))
         };
-        let call = match dice.below(24) {
+        let call = match dice.below(29) {
+            24 | 25 if size + scale <= 10 => self.of_pairs(scope, number),
+            26 => return self.string_agg(scope),
+            27 => {
+                let (moment, name) = (self.column(scope, Class::Timestamp), dice.word("avg|sum|min|max"));
+                let (span, field) = (format!("{moment} - TIMESTAMP '2024-01-31 12:00'"), dice.word("day|hour|minute"));
+                return Kind::number(DECIMAL, 12, 0).value(format!("extract({field} FROM {name}({span}))"));
+            }
             0 if scale < 6 => Kind::number(DECIMAL, size, 6).value(format!("median({number})")),
             1 => {
                 let value = self.column(scope, dice.pick(&[Class::Number, Class::Date]));

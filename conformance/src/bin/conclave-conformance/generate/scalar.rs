@@ -2,7 +2,7 @@
 
 use super::query::{Scope, Writer};
 use super::tables::{ACCENTS, ASCII, NEAR_DATES, NEAR_TIMESTAMPS};
-use super::value::{CLASSES, Class, DECIMAL, INTEGER, Kind, Origin, Value, list};
+use super::value::{BIGINT, CLASSES, Class, DECIMAL, INTEGER, Kind, Origin, Value, list};
 
 const COMPARISONS: &str = "=|<>|<|<=|>|>=";
 
@@ -110,8 +110,9 @@ impl Writer<'_> {
         let (dice, a) = (self.dice, self.value(scope, Class::Number, depth));
         let (b, own) = (|| self.operand(scope, Class::Number, depth), |class| self.value(scope, class, depth));
         let Kind { size, scale, .. } = a.kind;
-        match dice.below(17) {
+        match dice.below(20) {
             0..7 => self.arithmetic(a, b()),
+            17.. => self.measure(scope, a, depth),
             7 => {
                 let a = a.with_room(size);
                 a.kind.value(format!("{}({a})", dice.word("abs|-")))
@@ -147,6 +148,46 @@ impl Writer<'_> {
         }
     }
 
+    /// A number from one of the functions that are made of many steps.
+    fn measure(&self, scope: &Scope, a: Value, depth: u32) -> Value {
+        let (dice, small) = (self.dice, self.own_small(scope));
+        let (moment, real) = (|| self.plain_moment(scope), Kind::number(DECIMAL, 4, 6));
+        match dice.below(7) {
+            0 => {
+                let bounds = dice.word("0, 100.0, 10|2.5, -3, 4|-1000.0, 1000, 7");
+                Kind::number(INTEGER, 2, 0).value(format!("width_bucket(CAST({a} AS decimal(38,12)), {bounds})"))
+            }
+            1 if a.kind.scale <= 6 => {
+                real.value(format!("{}(abs({}) + 0.5)", dice.word("ln|log"), a.clone().with_room(a.kind.size + 1)))
+            }
+            1 | 2 if dice.percent(50) => real.value(format!("exp({small} * 1.5)")),
+            1 | 2 => real.value(format!("round(power({}, {small} * 0.5), 6)", dice.word("0.5|2.25|10.0"))),
+            3 => {
+                let (a, b) = (self.column(scope, Class::Text), self.operand(scope, Class::Text, depth));
+                Kind::number(INTEGER, 3, 0).value(format!("levenshtein({a}, {b})"))
+            }
+            4 => {
+                let unit = dice.word("year|quarter|month|week|day|hour|second");
+                Kind::number(BIGINT, 12, 0).value(format!("datediff('{unit}', {}, {})", moment(), moment()))
+            }
+            5 => {
+                let field = dice.word("year|month|day|hour|epoch");
+                Kind::number(DECIMAL, 12, 6).value(format!("extract({field} FROM age({}, {}))", moment(), moment()))
+            }
+            _ => {
+                let interval = format!("INTERVAL '{}'", dice.word("1 month 1 day|-3 days 1 second|0.000005 seconds"));
+                let scaled = format!("{interval} {} ({small} + 4.25)", dice.word("*|/"));
+                Kind::number(DECIMAL, 9, 6).value(format!("extract(epoch FROM {scaled})"))
+            }
+        }
+    }
+
+    /// A column, as a timestamp. A function of many steps repeats its argument in each.
+    fn plain_moment(&self, scope: &Scope) -> Value {
+        let moment = self.column(scope, self.dice.pick(&[Class::Date, Class::Timestamp]));
+        Kind { class: Class::Timestamp, ..moment.kind }.value(format!("CAST({moment} AS timestamp)"))
+    }
+
     fn arithmetic(&self, a: Value, b: Value) -> Value {
         let (operator, x, y) = (self.dice.word("+|+|-|-|*|*|/|%"), a.kind, b.kind);
         let either = x.or(y);
@@ -168,6 +209,11 @@ impl Writer<'_> {
         if self.dice.percent(50) {
             return format!("({})", self.dice.between(-2..=4));
         }
+        self.own_small(scope)
+    }
+
+    /// The same, from the scope's own row.
+    fn own_small(&self, scope: &Scope) -> String {
         format!("CAST({} % 4 AS integer)", self.column(scope, Class::Number))
     }
 
@@ -175,7 +221,17 @@ impl Writer<'_> {
         let dice = self.dice;
         let from = self.value(scope, dice.pick(&[Class::Date, Class::Timestamp]), depth);
         let (kind, sign) = (Kind { class, ..from.kind }, dice.word("+|-"));
-        kind.value(match (class, dice.below(4)) {
+        kind.value(match (class, dice.below(6)) {
+            (Class::Date, 4) if from.origin == Origin::Stored => {
+                format!("to_date(to_char({from}, '{0}'), '{0}')", dice.word("DD/MM/YYYY|YYYYMMDD|FMMonth FMDD, YYYY"))
+            }
+            (Class::Timestamp, 4) if !kind.exotic && from.origin != Origin::Computed => {
+                let zone = || dice.word("UTC|Europe/Paris|America/New_York|Asia/Kolkata|Australia/Lord_Howe");
+                format!("(CAST({from} AS timestamp) AT TIME ZONE '{}' AT TIME ZONE '{}')", zone(), zone())
+            }
+            (Class::Timestamp, 5) if dice.percent(30) => {
+                format!("CAST(to_timestamp({} * 40000.5) AS timestamp)", self.own_small(scope))
+            }
             (Class::Date, 1..) if !kind.exotic => format!("(CAST({from} AS date) {sign} {})", self.small(scope)),
             (Class::Date, _) => format!("CAST({from} AS date)"),
             (_, 0 | 1) if !kind.exotic => {
@@ -190,7 +246,20 @@ impl Writer<'_> {
     fn text(&self, scope: &Scope, depth: u32) -> Value {
         let (dice, a) = (self.dice, self.value(scope, Class::Text, depth));
         let stored = a.origin == Origin::Stored;
-        match dice.below(9) {
+        match dice.below(12) {
+            9 => {
+                let template = dice.word("YYYY-MM|DD Mon YY|FMDay FMHH12 AM|IYYY-IW-ID|HH24:MI:SS.MS|Q W WW DDD D");
+                Kind::text(16, false).value(format!("to_char({}, '{template}')", self.plain_moment(scope)))
+            }
+            10 => {
+                let (number, template) =
+                    (self.column(scope, Class::Number), dice.word("999|FM9,990.00|0.9|FM99.99|99,999.9"));
+                Kind::text(9, false).value(format!("to_char(CAST({number} AS decimal(38,12)), '{template}')"))
+            }
+            11 if stored => {
+                let bytes = format!("{}(convert_to({a}, 'UTF8'))", dice.word("sha256|sha224|"));
+                Kind::text(8, false).value(format!("left(encode({bytes}, '{}'), 8)", dice.word("hex|base64")))
+            }
             0 | 1 => {
                 let b = self.operand(scope, Class::Text, depth);
                 let kind = Kind { size: a.kind.size + b.kind.size, ..a.kind.or(b.kind) };

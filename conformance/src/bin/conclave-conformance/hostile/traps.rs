@@ -19,7 +19,21 @@ const CALLS: &str = "\
     ascii(#t);chr(#n);bit_length(#t);octet_length(#t);md5(#t);to_hex(#n);levenshtein(#t, #t);\
     #t LIKE #t;#t ILIKE #t;#t LIKE '%a_';#t ~ #t;#t ~* #t;regexp_like(#t, #t, #t);regexp_count(#t, #t);\
     regexp_replace(#t, #t, 'ß\\&');regexp_replace(#t, '', 'xy', 'g');gcd(#n, #n);lcm(#n, #n);\
-    exp(#m);ln(#m);log(#m);log(#m, #m);log2(#m);power(#m, #m);cbrt(#m);degrees(#m);asin(#m);tan(#m);cot(#m);sinh(#m)";
+    exp(#m);ln(#m);log(#m);log(#m, #m);log2(#m);power(#m, #m);cbrt(#m);degrees(#m);asin(#m);tan(#m);cot(#m);sinh(#m);\
+    log10(#m);power(#n, #m);width_bucket(#m, #m, #m, #n);width_bucket(#n, 0, 9, 3);safe_divide(#m, #m);zeroifnull(#m);\
+    to_char(#d, 'FMDay DD Month IYYY');to_char(#d + #n, 'YYYY-MM-DD HH12 AM');to_char(#m, 'FM9,990.09');\
+    to_char(#n, '999');to_date(#t, 'YYYY');to_date(concat(#t, '-02-29'), 'YY-MM-DD');to_timestamp(#t, 'YYYY TZH');\
+    to_timestamp(#m);to_timestamp(#n);CAST(to_timestamp(#n) AS text);CAST(#t AS timestamptz);\
+    #d AT TIME ZONE 'Pacific/Apia';CAST(#d AS timestamp) AT TIME ZONE 'Europe/Paris';age(#d, #d);\
+    extract(epoch FROM age(#d + #n, #d));#n * INTERVAL '1 month';\
+    #m * INTERVAL '1 year 1 second';INTERVAL '1 month' / #m;CAST(#t AS interval);\
+    CAST(#n * INTERVAL '-1 month 9 days 1.5 seconds' AS text);datediff('microsecond', #d, #d);dateadd('year', #n, #d);\
+    encode(sha256(CAST(#t AS bytea)), 'hex');encode(sha512(convert_to(#t, 'UTF8')), 'base64');\
+    encode(convert_to(#t, 'UTF8'), 'base64');encode(decode(#t, 'hex'), 'base64');encode(decode(#t, 'base64'), 'hex');\
+    (SELECT corr(#m + v.n, #n + v.id) FROM visits v);(SELECT regr_intercept(#m + v.n, #n + v.id) FROM visits v);\
+    (SELECT covar_samp(#n + v.n, #m * v.id) FROM visits v);(SELECT avg((#n + v.n) * INTERVAL '1 day') FROM visits v);\
+    (SELECT string_agg(left(#t, v.n - 4), '') FROM visits v, visits w, visits x WHERE x.n <= #n + 2);\
+    (SELECT CAST(string_agg(left(#t, v.n - 4), '') AS varchar(1)) FROM visits v)";
 
 /// Each kind of argument: its mark, a harmless value, hostile ones, and columns of `people`.
 const ARGUMENTS: [(&str, &str, &str, &str); 4] = [
