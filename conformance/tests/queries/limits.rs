@@ -113,8 +113,8 @@ fn too_many_parties_tables_or_columns_are_refused() {
 
 #[test]
 fn a_function_without_a_circuit_is_refused_on_several_owners_rows() {
-    let refusal = refusal(&spec(COLUMNS, "SELECT 1 + ln(sum(x)) FROM t"));
-    assert!(refusal.contains("line 1, column 12: `ln`") && refusal.contains("before they are joined"), "{refusal}");
+    let refusal = refusal(&spec(COLUMNS, "SELECT 1 + sin(sum(x)) FROM t"));
+    assert!(refusal.contains("line 1, column 12: `sin`") && refusal.contains("before they are joined"), "{refusal}");
 }
 
 #[test]
