@@ -7,7 +7,7 @@ use super::casts::BYTES_AS_TEXT;
 use super::intervals::Interval;
 use super::operators::Operand;
 use super::scalars::{self, scalar, word};
-pub(super) use super::written::Written;
+use super::written::Written;
 use super::{Binder, aggregate, bytes, dates, owner_only, regression, warehouse, window};
 use crate::error::{Result, Spot, refuse, suggestion};
 use crate::plan::Expr;

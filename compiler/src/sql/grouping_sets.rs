@@ -11,9 +11,9 @@ use sqlparser::ast::{self, Ident, Spanned, VisitMut, VisitorMut};
 
 use super::Binder;
 use super::block::{Block, Grouping};
-use super::functions::Written;
 use super::scope::{Bound, Named};
 use super::select::{Item, Value, bare};
+use super::written::Written;
 use crate::error::{Result, refuse};
 use crate::plan::{Expr, Field, Fold, Id, Ids, Operator, Rel, Shape};
 use crate::{Change, Type};

@@ -4,7 +4,7 @@ use sqlparser::ast::{self, BinaryOperator, WindowFrameBound};
 
 use super::Binder;
 use super::block::{Block, Over, Pending, Step};
-use super::coerce::unify;
+use super::coerce::{is_moment, unify};
 use super::operators::{Operand, binary};
 use super::query::unit;
 use crate::band::{Bounds, unchecked};
@@ -76,7 +76,7 @@ impl Binder<'_> {
         };
         let distance = match (self.operand(&mut Block::new(unit(), "a frame"), written)?, key.ty().is_number()) {
             (distance @ Operand::Value(_), true) => distance,
-            (distance @ Operand::Interval(_), false) if matches!(key.ty(), Type::Date | Type::Timestamp) => distance,
+            (distance @ Operand::Interval(_), false) if is_moment(key.ty()) => distance,
             _ => refuse!("a RANGE frame's distance is a number if its ORDER BY is one, and else an INTERVAL of time"),
         };
         let zero = Expr::constant(key.ty(), 0);

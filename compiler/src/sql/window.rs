@@ -4,14 +4,14 @@ use conclave_exact::Rounding;
 use sqlparser::ast::{self, NamedWindowExpr, WindowFrameBound, WindowFrameUnits, WindowType};
 
 use super::Binder;
-use super::aggregate::compose;
+use super::aggregate::{compose, compose_pair, takes_a_pair};
 use super::block::{Block, Over};
 use super::coerce::unify;
-use super::functions::Written;
-use super::numbers::{self, known};
+use super::numbers::{self, Folder, known};
 use super::query::{direction, unit};
 use super::range_frame::has_a_range;
 use super::scope::means;
+use super::written::Written;
 use crate::error::{Result, refuse};
 use crate::plan::{Expr, Fold, Frame, Ids, Op, SortKey, Window};
 use crate::{Change, CompileError, Type};
@@ -79,6 +79,12 @@ impl Binder<'_> {
             args if NAMES.contains(&call.name.as_str()) => {
                 args.iter().map(|arg| self.expr(block, arg)).collect::<Result<_>>()?
             }
+            [first, second] if takes_a_pair(&call.name) => {
+                let (pair, filter) =
+                    ([self.expr(block, first)?, self.expr(block, second)?], self.filter_of(block, call)?);
+                pair.map(|value| filter.then(&value)).into()
+            }
+            _ if takes_a_pair(&call.name) => refuse!("{} takes two numbers", call.name),
             args if args.len() == 1 || call.name == "count" && args.is_empty() => {
                 Vec::from_iter(self.aggregated(block, call, args.first().copied())?)
             }
@@ -86,12 +92,16 @@ impl Binder<'_> {
         };
         (block.clause, block.allows_windows) = (clause, true);
         let (over, is_a_fold) = (Over { partition, order }, !NAMES.contains(&call.name.as_str()));
+        let aggregate = |fold: &mut Folder| match &args[..] {
+            [first, second] => compose_pair(&call.name, [first.clone(), second.clone()], fold),
+            _ => compose(&call.name, args.first().cloned(), fold),
+        };
         let range = spec.window_frame.as_ref().filter(|frame| has_a_range(frame));
         let range = range.map(|frame| self.range_frame(&over, frame)).transpose()?;
         let (extent, backwards) = match range {
             Some(range) if is_a_fold => {
                 let fold = &mut |fold, value: Option<&Expr>| block.fold_range(self.ids, &range, fold, value);
-                return compose(&call.name, args.first().cloned(), fold);
+                return aggregate(fold);
             }
             // Only `first_value` and `last_value` heed a frame, and they refuse one that slides.
             Some(_) => (Extent::Sliding(0, 0), false),
@@ -99,9 +109,7 @@ impl Binder<'_> {
         };
         let framed = if backwards { over.reversed() } else { over.clone() };
         if is_a_fold {
-            return compose(&call.name, args.first().cloned(), &mut |fold, value| {
-                fold_over(block, self.ids, &framed, extent, fold, value)
-            });
+            return aggregate(&mut |fold, value| fold_over(block, self.ids, &framed, extent, fold, value));
         }
         if call.ignores_nulls {
             self.spec.version.must_have(Change::MoreClauses, "IGNORE NULLS")?;
