@@ -27,7 +27,10 @@ def last_touch(rows: int) -> Case:
 
 def run(bench: Bench) -> None:
     """Last-touch attribution over a million sales and a million views, beside the sort of a million rows."""
-    rows = bench.size(1_000_000)
-    lines = [bench.measure(case, data) for case, data in bench.each([sort(rows), last_touch(rows)])]
-    if len(lines) == 2:
-        lines[1].note = f"{lines[1].seconds / lines[0].seconds:.1f}× the time of the sort"
+    pure = None
+    # With the rules on, the recipient would sort.
+    for case, data in bench.each([sort(bench.size(1 << 20))]):
+        pure = bench.measure(case, data, ["all"])
+    for case, data in bench.each([last_touch(bench.size(1_000_000))]):
+        line = bench.measure(case, data)
+        line.note = f"{line.seconds / pure.seconds:.1f}× the time of the sort" if pure else ""
