@@ -6,9 +6,8 @@ use std::collections::BTreeSet;
 use sqlparser::ast::NamedWindowDefinition;
 
 use super::decorrelate;
-use super::grouping_sets::Sets;
-use super::range_frame::RangeFrame;
 use super::scope::Bound;
+use super::subtotals::Sets;
 use crate::band::{Band, Bounds};
 use crate::error::{Result, Spot};
 use crate::plan::{Call, Expr, Field, Fold, Id, Ids, JoinKind, MAX_ROWS, Op, Operator, Rel, Shape, SortKey, Window};
@@ -52,6 +51,14 @@ pub(super) struct Pending<F> {
 pub(super) struct Over {
     pub partition: Vec<Expr>,
     pub order: Vec<SortKey<Expr>>,
+}
+
+/// A `RANGE` frame as bounds on a time that is never NULL.
+#[derive(Clone, PartialEq)]
+pub(super) struct RangeFrame {
+    pub partition: Vec<Expr>,
+    pub time: Expr,
+    pub bounds: Bounds,
 }
 
 #[derive(Clone)]

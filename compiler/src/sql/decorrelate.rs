@@ -6,8 +6,7 @@
 
 use std::collections::BTreeSet;
 
-use super::from::use_again;
-use super::scope::{Bound, Named};
+use super::scope::{Bound, Named, use_again};
 use crate::Change;
 use crate::band::Band;
 use crate::plan::{Call, Dialect, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Rel};

@@ -8,12 +8,12 @@ use sqlparser::ast::{
 use super::block::Block;
 use super::casts::{cast, stated_length, target};
 use super::coerce::{comparable, compare, condition, unify};
+use super::items::chain;
 use super::numbers::{self, integer, number};
 use super::operators::{Operand, binary, negate_if, rows_equal};
 use super::parse::unsupported;
 use super::scalars::scalar;
 use super::scope::unknown_column;
-use super::select::chain;
 use super::{Binder, intervals, strings, zones};
 use crate::error::{Result, Spot, refuse};
 use crate::plan::{Dialect, Expr, Op};

@@ -1,19 +1,16 @@
 //! `FROM`: tables and joins.
 
-use std::collections::BTreeMap;
-
 use sqlparser::ast::{self, BinaryOperator, Ident, JoinConstraint, JoinOperator, Spanned, TableFactor};
 
 use super::block::{Block, Step};
 use super::coerce::{comparable, unify};
+use super::items::chain;
 use super::parse::{refuse_any, unsupported};
-use super::query::unit;
-use super::scope::{Bound, Named, means, name_of, simple};
-use super::select::chain;
+use super::scope::{Bound, Named, means, name_of, simple, unit, use_again};
 use super::{Binder, decorrelate, series};
 use crate::error::{Result, refuse, suggestion};
-use crate::plan::{Dialect, Expr, Id, Ids, JoinKind, Op, Operator, Rel, SortKey};
-use crate::{Change, CompileError, Type};
+use crate::plan::{Expr, JoinKind, Op, Operator, Rel};
+use crate::{CompileError, Type};
 
 /// The most tables in one `FROM`.
 const MAX_JOINED: usize = 64;
@@ -25,24 +22,6 @@ enum Kind {
     Full,
     /// The left rows that have a partner, or those that have none.
     Semi(bool),
-}
-
-/// Another use of a table, under new ids. It is computed once, unless it depends on an enclosing query's row.
-pub(super) fn use_again(ids: &mut Ids, bound: &Bound) -> Bound {
-    let mut renamed: BTreeMap<Id, Id> = BTreeMap::new();
-    let rel = if bound.rel.free_columns().is_empty() && Dialect::has(Change::FewerPairs) {
-        // With the columns that have no name too, a chain of named queries that each use the last twice would double.
-        let named = bound.columns.iter().map(|column| column.id).chain(bound.order.iter().map(|key| key.column));
-        let rel;
-        (rel, renamed) = bound.rel.again_as_new(ids, named.collect());
-        rel
-    } else if bound.rel.free_columns().is_empty() {
-        bound.rel.reuse(|id| *renamed.entry(id).or_insert_with(|| ids.like(id)))
-    } else {
-        bound.rel.copy(ids, &mut renamed)
-    };
-    let columns = bound.columns.iter().map(|column| Named { id: renamed[&column.id], ..column.clone() }).collect();
-    Bound { rel, columns, order: bound.order.iter().map(|key: &SortKey| key.on(renamed[&key.column])).collect() }
 }
 
 /// The `USING` that `NATURAL` stands for.

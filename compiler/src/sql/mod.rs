@@ -1,8 +1,10 @@
 //! SQL to plan: resolves names, and types every expression by Conclave's rules.
 //!
-//! - `parse`, `scope`, `named_columns`: the syntax tree, what names mean, and which input columns they reach.
-//! - `query`, `select`, `from`, `sets`, `pipe`: clauses. `block` collects what one `SELECT` has to compute.
-//! - `expr`, `functions`, `aggregate`, `window`, `subquery`: expressions, from their syntax.
+//! - `parse`, `items`, `scope`, `named_columns`: the syntax tree, its clauses' parts, what names mean, and which input
+//!   columns they reach.
+//! - `query`, `select`, `from`, `series`, `grouping_sets`, `sets`, `pipe`: clauses. `block` collects what one `SELECT`
+//!   has to compute, and `subtotals` groups it by several sets.
+//! - `expr`, `functions`, `aggregate`, `window`, `range_frame`, `subquery`: expressions, from their syntax.
 //! - `operators`, `scalars`, `casts`, `coerce`, `numbers`, `dates`, `intervals`, `strings`, `owner_only`: SQL's
 //!   operations, in the plan's few.
 //! - `regression`, `string_agg`, `formats`, `zones`, `bytes`, `warehouse`: one family of functions each. `written` is
@@ -22,6 +24,7 @@ mod from;
 mod functions;
 mod grouping_sets;
 mod intervals;
+mod items;
 mod named_columns;
 mod numbers;
 mod operators;
@@ -39,6 +42,7 @@ mod sets;
 mod string_agg;
 mod strings;
 mod subquery;
+mod subtotals;
 mod syntax;
 mod warehouse;
 mod window;

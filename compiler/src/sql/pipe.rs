@@ -4,10 +4,10 @@ use sqlparser::ast::{self, AssignmentTarget, ExprWithAliasAndOrderBy, PipeOperat
 
 use super::Binder;
 use super::block::Block;
+use super::items::{Item, Value, direction};
 use super::parse::unsupported;
-use super::query::direction;
 use super::scope::{Bound, Named, name_of, simple};
-use super::select::{Item, Value, default_name};
+use super::select::default_name;
 use crate::error::{Result, refuse};
 
 impl Binder<'_> {

@@ -1,31 +1,20 @@
 //! A whole query: `WITH`, its body, `ORDER BY` and `LIMIT`.
 
 use num_traits::ToPrimitive;
-use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort, SetExpr, Spanned};
+use sqlparser::ast::{self, LimitClause, OrderByKind, SetExpr, Spanned};
 
 use super::Binder;
 use super::block::Block;
 use super::parse::{refuse_any, unsupported};
-use super::scope::{Bound, Named, means};
+use super::scope::{Bound, Named, means, unit};
 use crate::error::{Result, refuse};
-use crate::plan::{Op, Operator, Rel, SortKey, nodes};
+use crate::plan::{Op, Operator, Rel, nodes};
 
 /// The most operators that may lie between a scan and a result.
 const MAX_DEPTH: usize = 1000;
 /// The most operators, and the most columns in all, that a query may make.
 const MAX_OPERATORS: usize = 5000;
 const MAX_COLUMNS: u32 = 200_000;
-
-/// The direction of an `ORDER BY` item. As in PostgreSQL, NULL is greater than every value.
-pub(super) fn direction(options: &ast::OrderByOptions) -> Result<SortKey<()>> {
-    refuse_any(&[(matches!(options.sort, Some(OrderBySort::Using(_))), "ORDER BY … USING")])?;
-    let descending = options.sort == Some(OrderBySort::Desc);
-    Ok(SortKey { column: (), descending, nulls_first: options.nulls_first.unwrap_or(descending) })
-}
-
-pub(super) fn unit() -> Bound {
-    Bound::new(Rel::new(Operator::Unit, Vec::new()), Vec::new())
-}
 
 impl Binder<'_> {
     pub(super) fn query(&mut self, query: &ast::Query) -> Result<Bound> {

@@ -3,22 +3,14 @@
 use sqlparser::ast::{self, BinaryOperator, WindowFrameBound};
 
 use super::Binder;
-use super::block::{Block, Over, Pending, Step};
+use super::block::{Block, Over, Pending, RangeFrame, Step};
 use super::coerce::{is_moment, unify};
 use super::operators::{Operand, binary};
-use super::query::unit;
+use super::scope::unit;
 use crate::band::{Bounds, unchecked};
 use crate::error::{Result, Spot, refuse};
 use crate::plan::{Expr, Field, Fold, Ids, MAX_ROWS, Shape};
 use crate::{Change, CompileError, Type};
-
-/// A frame as bounds on a time that is never NULL.
-#[derive(Clone, PartialEq)]
-pub(super) struct RangeFrame {
-    pub partition: Vec<Expr>,
-    pub time: Expr,
-    pub bounds: Bounds,
-}
 
 fn distance(bound: &WindowFrameBound) -> Option<&ast::Expr> {
     match bound {

@@ -1,10 +1,13 @@
 //! Tables with named columns, and what a name means.
 
+use std::collections::BTreeMap;
+
 use sqlparser::ast::{Ident, ObjectName, TableAlias};
 
 use super::parse::unsupported;
+use crate::Change;
 use crate::error::{Result, refuse, suggestion};
-use crate::plan::{Expr, Id, Operator, Rel, SortKey};
+use crate::plan::{Dialect, Expr, Id, Ids, Operator, Rel, SortKey};
 
 /// A table as SQL sees it.
 #[derive(Clone)]
@@ -106,6 +109,29 @@ impl Bound {
         }
         self
     }
+}
+
+/// One row with no columns.
+pub(super) fn unit() -> Bound {
+    Bound::new(Rel::new(Operator::Unit, Vec::new()), Vec::new())
+}
+
+/// Another use of a table, under new ids. It is computed once, unless it depends on an enclosing query's row.
+pub(super) fn use_again(ids: &mut Ids, bound: &Bound) -> Bound {
+    let mut renamed: BTreeMap<Id, Id> = BTreeMap::new();
+    let rel = if bound.rel.free_columns().is_empty() && Dialect::has(Change::FewerPairs) {
+        // With the columns that have no name too, a chain of named queries that each use the last twice would double.
+        let named = bound.columns.iter().map(|column| column.id).chain(bound.order.iter().map(|key| key.column));
+        let rel;
+        (rel, renamed) = bound.rel.again_as_new(ids, named.collect());
+        rel
+    } else if bound.rel.free_columns().is_empty() {
+        bound.rel.reuse(|id| *renamed.entry(id).or_insert_with(|| ids.like(id)))
+    } else {
+        bound.rel.copy(ids, &mut renamed)
+    };
+    let columns = bound.columns.iter().map(|column| Named { id: renamed[&column.id], ..column.clone() }).collect();
+    Bound { rel, columns, order: bound.order.iter().map(|key: &SortKey| key.on(renamed[&key.column])).collect() }
 }
 
 pub(super) fn unknown_column<'a>(

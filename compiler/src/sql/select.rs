@@ -8,24 +8,12 @@ use super::Binder;
 use super::block::{Block, Grouping, Step};
 use super::coerce::condition;
 use super::grouping_sets::has_sets;
+use super::items::{Item, Value, bare, chain, direction};
 use super::parse::{refuse_any, unsupported};
-use super::query::direction;
 use super::scope::{Bound, Named, means, name_of, simple, unknown_column};
 use crate::error::{Result, refuse};
 use crate::plan::{Expr, Op, SortKey};
 use crate::spec::MAX_COLUMNS;
-
-/// A column of the select list.
-pub(super) struct Item<'q> {
-    pub name: String,
-    pub value: Value<'q>,
-}
-
-#[derive(Clone)]
-pub(super) enum Value<'q> {
-    Written(&'q ast::Expr),
-    Bound(Expr),
-}
 
 /// What PostgreSQL calls a column that has no `AS`.
 pub(super) fn default_name(expr: &ast::Expr, source: &Bound) -> String {
@@ -43,26 +31,6 @@ pub(super) fn default_name(expr: &ast::Expr, source: &Bound) -> String {
         ast::Expr::Exists { .. } => "exists".into(),
         _ => "?column?".into(),
     }
-}
-
-/// The operands of a chain of one operator, found without recursion.
-pub(super) fn chain<'q>(expr: &'q ast::Expr, operator: &BinaryOperator) -> Vec<&'q ast::Expr> {
-    let (mut operands, mut rest) = (Vec::new(), expr);
-    while let ast::Expr::BinaryOp { left, op, right } = rest
-        && op == operator
-    {
-        operands.push(&**right);
-        rest = left;
-    }
-    operands.into_iter().chain([rest]).rev().collect()
-}
-
-/// An expression without the brackets around it.
-pub(super) fn bare(mut expr: &ast::Expr) -> &ast::Expr {
-    while let ast::Expr::Nested(inner) = expr {
-        expr = inner;
-    }
-    expr
 }
 
 /// The position, from 0, that `GROUP BY 2` or `ORDER BY 2` means.

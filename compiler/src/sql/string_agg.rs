@@ -3,7 +3,7 @@
 
 use super::Binder;
 use super::block::{Block, Grouping, Over};
-use super::query::direction;
+use super::items::direction;
 use super::strings::{self, concat, length, measure, truncate};
 use super::written::Written;
 use crate::error::{Result, refuse};

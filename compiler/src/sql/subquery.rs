@@ -4,10 +4,9 @@ use sqlparser::ast::{self, BinaryOperator};
 
 use super::Binder;
 use super::block::{Block, Step};
-use super::from::use_again;
 use super::operators::pairwise;
 use super::parse::unsupported;
-use super::scope::Bound;
+use super::scope::{Bound, use_again};
 use crate::Type;
 use crate::error::{Result, refuse};
 use crate::plan::{Expr, Op, Rel, Shape};
