@@ -66,6 +66,25 @@ fn only_a_stages_output_comes_back() {
     viewing(select, N, "SELECT n FROM trips", narrow()).is_refused("the connection to Spark was lost");
 }
 
+/// Each of 100,000 even numbers finds the one before it in its hundred, which all but 2,000 have.
+#[test]
+fn a_join_on_time_a_frame_and_a_series_stay_on_spark() {
+    let (select, columns) =
+        ("SELECT id * 2 AS n, id DIV 50 AS k FROM range(100000)", "{name: n, type: integer}, {name: k, type: integer}");
+    let before = "(SELECT n FROM trips b WHERE b.k = a.k AND b.n < a.n AND b.n > a.n - 5 ORDER BY n DESC LIMIT 1)";
+    for (sql, answer) in [
+        (format!("SELECT count(m) AS s FROM (SELECT {before} AS m FROM trips a) t"), "98000"),
+        (format!("SELECT sum(a.n - b.n) AS s FROM trips a, LATERAL {before} b"), "196000"),
+        ("SELECT max(c) AS s FROM (SELECT count(*) OVER (ORDER BY n RANGE 5 PRECEDING) AS c FROM trips) t".into(), "3"),
+        ("SELECT sum(n) AS s FROM trips JOIN generate_series(1, 7) AS i ON i = n".into(), "12"),
+    ] {
+        assert_eq!(
+            viewing(select, columns, &sql, dying(port("SPARK_PORT"), 100_000)).answer(),
+            format!("s\n{answer}\n")
+        );
+    }
+}
+
 #[test]
 fn the_owners_schema_is_checked() {
     checks_the_owners_schema(&viewing(DATED_ROWS, "", "", port("SPARK_PORT")));
@@ -82,6 +101,7 @@ fn each_fault_is_named() {
     refused("SELECT 10 AS n", "{name: n, type: integer, max: 9}", "`min` and `max`");
     refused("SELECT 'éé' AS n", "{name: n, type: varchar(1)}", "is longer than");
     refused("SELECT 1 AS n FROM range(2)", "{name: n, type: integer, unique: true}", "occurs twice");
+    refused("SELECT 1 AS n FROM range(3)", "{name: n, type: integer, maxRepeats: 2}", "occurs more often");
     let case = Case::market();
     case.bind("cabs-a", "spark: {table: 'absent`; --'}", &engine(port("SPARK_PORT")));
     case.is_refused("TABLE_OR_VIEW_NOT_FOUND");

@@ -10,7 +10,7 @@ mod folds;
 mod linear;
 
 use conclave_exact::BigInt;
-use num_traits::Signed;
+use num_traits::{One, Signed};
 
 use self::linear::Linear;
 pub(crate) use self::linear::unchecked;
@@ -21,7 +21,7 @@ use crate::plan::{Expr, Field, Ids, Join, JoinKey, JoinKind, Nearest, Op, Rel, S
 pub(crate) struct Bounds {
     pub lower: Option<Expr>,
     pub upper: Option<Expr>,
-    /// How many times lie between them, if that is a constant, and more than none.
+    /// How many times lie between them, if that is a constant. None count as one.
     pub width: Option<BigInt>,
 }
 
@@ -72,7 +72,7 @@ fn tightest(bounds: &[Linear], pick: fn(&Expr, &Expr) -> Expr, guards: &[Expr]) 
 impl Bounds {
     pub fn new(lower: Option<Expr>, upper: Option<Expr>) -> Self {
         let span = lower.as_ref().zip(upper.as_ref()).map(|(lower, upper)| Linear::of(upper).minus(&Linear::of(lower)));
-        let width = span.as_ref().and_then(Linear::as_constant).map(|span| span + 1u8).filter(BigInt::is_positive);
+        let width = span.as_ref().and_then(Linear::as_constant).map(|span| (span + 1u8).max(BigInt::one()));
         Self { lower, upper, width }
     }
 }

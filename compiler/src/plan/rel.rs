@@ -265,11 +265,13 @@ impl Rel {
     }
 
     pub(crate) fn map(&self, definitions: Vec<(Id, Expr)>) -> Self {
+        let reads_none_of = |earlier: &[(Id, Expr)]| {
+            let read = BTreeSet::from_iter(definitions.iter().flat_map(|(_, expr)| expr.columns()));
+            earlier.iter().all(|(id, _)| !read.contains(id))
+        };
         match self.operator() {
             _ if definitions.is_empty() => self.clone(),
-            Operator::Map(earlier)
-                if definitions.iter().all(|(_, expr)| earlier.iter().all(|(id, _)| !expr.columns().contains(id))) =>
-            {
+            Operator::Map(earlier) if reads_none_of(earlier) => {
                 self.input().then(Operator::Map([earlier.clone(), definitions].concat()))
             }
             _ => self.then(Operator::Map(definitions)),

@@ -228,12 +228,8 @@ impl Builder<'_> {
             return Err(CompileError::unsupported(construct, "compute the window in a WITH query"));
         }
         let band = Band::of_frames(&self.rel, &partition, time, Bounds { lower, upper, width: frame.bounds.width });
-        band.folds(self.ids, &calls).ok_or_else(|| {
-            CompileError::unsupported(
-                "min or max over a RANGE frame of months, or over an empty one",
-                "give it in days",
-            )
-        })
+        band.folds(self.ids, &calls)
+            .ok_or_else(|| CompileError::unsupported("min or max over a RANGE frame of months", "give it in days"))
     }
 
     /// Stacks the groups of each set. They are merged from the finest groups, unless a value counts once or by its place.

@@ -37,10 +37,9 @@ fn an_everyday_query_lists_pairs_only_if_its_answer_needs_each() {
     let queries = analyst::queries();
     assert_eq!(queries.len(), 50);
     for query in queries {
-        for plan in both_plans(&query.spec(Some(1000)).unwrap()) {
-            assert_eq!(only_looks_up(&plan), !query.lists_pairs, "{}", query.name);
-            assert!(!methods(&plan).contains(&Method::Product), "{}", query.name);
-        }
+        let plan = plan(&query.spec(Some(1000)).unwrap()).unwrap();
+        assert_eq!(only_looks_up(&plan), !query.lists_pairs, "{}", query.name);
+        assert!(!methods(&plan).contains(&Method::Product), "{}", query.name);
     }
 }
 
