@@ -151,6 +151,8 @@ pub enum Cause {
     Check,
     /// An owner's local work, which a value can multiply, runs out of time, memory or disk.
     Work,
+    /// A join has more pairs of rows with equal keys than `maxPairs`.
+    Pairs,
 }
 
 /// The approvals that make up a run.

@@ -69,8 +69,10 @@ fn only_a_stages_output_comes_back() {
 /// Each of 100,000 even numbers finds the one before it in its hundred, which all but 2,000 have.
 #[test]
 fn a_join_on_time_a_frame_and_a_series_stay_on_spark() {
-    let (select, columns) =
-        ("SELECT id * 2 AS n, id DIV 50 AS k FROM range(100000)", "{name: n, type: integer}, {name: k, type: integer}");
+    let (select, columns) = (
+        "SELECT id * 2 AS n, id DIV 50 AS k FROM range(100000)",
+        "{name: n, type: integer, min: 0, max: 200000}, {name: k, type: integer}",
+    );
     let before = "(SELECT n FROM trips b WHERE b.k = a.k AND b.n < a.n AND b.n > a.n - 5 ORDER BY n DESC LIMIT 1)";
     for (sql, answer) in [
         (format!("SELECT count(m) AS s FROM (SELECT {before} AS m FROM trips a) t"), "98000"),
@@ -79,7 +81,7 @@ fn a_join_on_time_a_frame_and_a_series_stay_on_spark() {
         ("SELECT sum(n) AS s FROM trips JOIN generate_series(1, 7) AS i ON i = n".into(), "12"),
     ] {
         assert_eq!(
-            viewing(select, columns, &sql, dying(port("SPARK_PORT"), 100_000)).answer(),
+            viewing(select, columns, &sql, dying(port("SPARK_PORT"), 300_000)).answer(),
             format!("s\n{answer}\n")
         );
     }

@@ -55,7 +55,7 @@ impl Checker<'_> {
         let Some(failure) = join.failure() else { return };
         let place = join_name(self.ids, rel);
         let what = format!("whether more pairs of rows than `maxPairs` have equal keys in {place}{how}");
-        self.permit(rel, self.failure(Cause::Check, self.deciding_pairs(rel), what, "`maxPairs` is set"));
+        self.permit(rel, self.failure(Cause::Pairs, self.deciding_pairs(rel), what, "`maxPairs` is set"));
         self.found.checks.add_under_mpc(failure, Some(place));
     }
 

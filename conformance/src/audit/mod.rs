@@ -8,7 +8,7 @@ mod neighbours;
 use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
-use conclave_compiler::{Cause, Disclosure, DisclosureKind, Plan};
+use conclave_compiler::{Cause, Disclosure, Plan};
 use conclave_crds::TableSpec;
 use conclave_runtime::results;
 
@@ -45,7 +45,7 @@ fn known_columns<'p>(plan: &'p Plan, outcome: &Outcome) -> BTreeSet<BTreeSet<&'p
     let views = outcome.sights.keys().map(|party| columns_of(&|entry| neighbours::is_seen_by(entry, party)));
     let traffic = columns_of(&|entry| neighbours::shapes_traffic(entry, outcome.sights.keys()));
     // No change breaks a declaration.
-    let failures = columns_of(&|entry| entry.kind == DisclosureKind::Failure && entry.cause == Some(Cause::Check));
+    let failures = columns_of(&|entry| matches!(entry.cause, Some(Cause::Check | Cause::Pairs)));
     views.chain([traffic, failures]).collect()
 }
 

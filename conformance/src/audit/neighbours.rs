@@ -126,7 +126,7 @@ impl Neighbours<'_> {
     fn explains(&self, failure: &Failure) -> bool {
         let has_cause = |causes: &[Cause]| self.lists(|entry| entry.cause.is_some_and(|cause| causes.contains(&cause)));
         match failure.kind {
-            FailureKind::CheckFailed => has_cause(&[Cause::Check, Cause::UniqueAcrossOwners]),
+            FailureKind::CheckFailed => has_cause(&[Cause::Check, Cause::Pairs, Cause::UniqueAcrossOwners]),
             // A declaration is only about its own columns.
             FailureKind::InvalidData => {
                 self.changed.iter().any(|name| failure.message.contains(name))

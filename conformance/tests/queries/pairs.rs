@@ -124,7 +124,7 @@ fn max_pairs_admits_just_that_many_and_lists_its_failure() {
         assert!(outcome.results.is_empty() && outcome.failure().unwrap().contains("than the 15 of `maxPairs`"));
         let entries = &plan.outline().disclosures;
         assert!(entries.iter().all(|entry| entry.kind != DisclosureKind::RowCount));
-        assert!(entries.iter().any(|entry| entry.cause == Some(Cause::Check) && entry.columns == ["t.k"]));
+        assert!(entries.iter().any(|entry| entry.cause == Some(Cause::Pairs) && entry.columns == ["t.k"]));
     }
 }
 

@@ -201,6 +201,7 @@ impl Policy<'_> {
                     "join on a key that one side has once (`unique`, or GROUP BY), and keep text short and its \
                      length constant"
                 }
+                Some(Cause::Pairs) => "take `maxPairs` out of the query, and bound the join by `maxRepeats`",
                 Some(Cause::Check) | None => "set `nullOnError: true` in the query, or compute in a wider type",
             };
             let asked = format!("a failure that depends on `{}.{column}`: {}", self.table.name, failure.what);

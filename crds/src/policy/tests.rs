@@ -117,7 +117,9 @@ fn every_new_key_needs_version_2() {
 fn only_a_breach_of_the_schema_may_fail_under_failures_false() {
     let strict = format!("failures: false, {SCHEMA}");
     let failing = |cause: &str, column| Query::new().disclosing(&format!("kind: failure, cause: {cause}"), column);
-    for (cause, way_out) in [("check", "nullOnError"), ("uniqueAcrossOwners", "`unique`"), ("work", "GROUP BY")] {
+    for (cause, way_out) in
+        [("check", "nullOnError"), ("uniqueAcrossOwners", "`unique`"), ("work", "GROUP BY"), ("pairs", "`maxRepeats`")]
+    {
         failing(cause, "scores.ssn").is_refused(&strict, way_out);
         assert_eq!(failing(cause, "scores.ssn").verdict("bank", SCHEMA), Ok(()));
         assert_eq!(failing(cause, "people.ssn").verdict("bank", &strict), Ok(()));
