@@ -7,6 +7,9 @@ use crate::plan::{Dialect, Expr, Id, Ids, JoinKind, Op, Operator, Program, Rel};
 
 /// An expression is not rewritten in terms of a `Map`'s input if that makes it larger than this.
 const MAX_SIZE: usize = 60_000;
+/// Named queries that each use the last twice, in two ways, can make one expression into exponentially many. Past this
+/// many steps in a pass, no more is taken through one.
+const MAX_STEPS: usize = 2000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Sink {
@@ -24,7 +27,7 @@ fn must_sink(expr: &Expr) -> bool {
 }
 
 pub(crate) fn sink(program: &Program, what: Sink, ids: &mut Ids) -> Program {
-    let mut sinker = Sinker { what, ids, extended: HashMap::new() };
+    let mut sinker = Sinker { what, ids, extended: HashMap::new(), attached: HashMap::new(), steps: 0 };
     let mut done: HashMap<Rel, Rel> = HashMap::new();
     for old in program.secure_nodes().into_iter().filter(|rel| !rel.is_share()) {
         let inputs = old.inputs().iter().map(|input| done.get(input).unwrap_or(input).clone()).collect();
@@ -40,6 +43,9 @@ struct Sinker<'a> {
     ids: &'a mut Ids,
     /// For a table that is used again, the same with the column that one of its uses needed.
     extended: HashMap<Rel, Rel>,
+    /// The columns that such tables have got for each expression.
+    attached: HashMap<Expr, Vec<Id>>,
+    steps: usize,
 }
 
 impl Sinker<'_> {
@@ -104,10 +110,9 @@ impl Sinker<'_> {
                 below(0, expr)?
             }
             Operator::Reuse(columns) if must => {
-                let (input, inner) = (self.latest(rel.input()).clone(), self.ids.like(id));
+                let input = self.latest(rel.input()).clone();
                 let own: Vec<_> = columns.iter().map(|(old, new)| (*new, input.field(*old).expr())).collect();
-                let extended = self.attach(&input, inner, &expr.substitute(&own), must)?;
-                self.extended.insert(input, extended.clone());
+                let (extended, inner) = self.extend(input, id, expr.substitute(&own))?;
                 columns.push((inner, id));
                 vec![extended]
             }
@@ -124,6 +129,20 @@ impl Sinker<'_> {
             _ => return None,
         };
         Some(Rel::new(operator, inputs))
+    }
+
+    /// A table that is used again with a column for the expression, which is named like `id`, and that column.
+    fn extend(&mut self, table: Rel, id: Id, expr: Expr) -> Option<(Rel, Id)> {
+        let mut known = self.attached.get(&expr).into_iter().flatten().filter(|_| Dialect::has(Change::FewerPairs));
+        if let Some(inner) = known.find(|inner| table.has(**inner)) {
+            return Some((table, *inner));
+        }
+        self.steps += 1;
+        let inner = (self.steps <= MAX_STEPS).then(|| self.ids.like(id))?;
+        let extended = self.attach(&table, inner, &expr, true)?;
+        self.extended.insert(table, extended.clone());
+        self.attached.entry(expr).or_default().push(inner);
+        Some((extended, inner))
     }
 
     fn latest<'r>(&'r self, rel: &'r Rel) -> &'r Rel {

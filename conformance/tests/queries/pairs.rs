@@ -219,3 +219,13 @@ fn a_chain_of_named_self_joins_grows_with_its_text() {
     let plan = plan(&spec(COLUMNS, &sql)).unwrap();
     assert!(nodes(plan.program().roots()).len() < 40 * 8);
 }
+
+/// An owner must compute `upper`, and there are 2³⁰ ways down to its rows.
+#[test]
+fn a_function_goes_once_through_a_chain_of_named_unions() {
+    let link = |at: usize| format!(", w{at} AS (SELECT s FROM w{0} UNION SELECT s FROM w{0} LIMIT 2)", at - 1);
+    let sql =
+        format!("WITH w0 AS (SELECT s FROM t){} SELECT upper(s) FROM w30", (1..=30).map(link).collect::<String>());
+    let plan = plan(&spec("{name: s, type: varchar(3)}", &sql)).unwrap();
+    assert_eq!(lines(&world("s", [&["é"], &["é"]]).run(&plan).unwrap(), "c", "o"), ["É"]);
+}

@@ -65,7 +65,8 @@ pub fn run(args: &Args) -> Result<()> {
         let csv = args.fill(&world, &mut postgres, &table)?;
         postgres.load(&table, &csv)?;
     }
-    postgres.query("CREATE INDEX ON impressions (hem); CREATE INDEX ON orders (hem)")??;
+    // With less memory it would not hash a subquery, and read it again for each row.
+    postgres.query("SET work_mem = '1GB'; CREATE INDEX ON impressions (hem); CREATE INDEX ON orders (hem)")??;
 
     let mut wrong = 0;
     for query in all.iter().filter(|query| args.queries.is_empty() || args.queries.contains(&query.name)) {
