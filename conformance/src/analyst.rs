@@ -9,7 +9,7 @@ pub struct Query {
     /// The first word of the comment before it.
     pub name: String,
     pub sql: String,
-    /// The same in other words, if PostgreSQL lacks these or would try all pairs.
+    /// The same in other words, if PostgreSQL lacks these, would try all pairs, or keeps more digits.
     pub for_postgres: Option<String>,
     /// Whether its answer depends on each pair of a join, so that it needs `maxPairs`.
     pub lists_pairs: bool,

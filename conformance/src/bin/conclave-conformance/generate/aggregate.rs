@@ -74,7 +74,9 @@ impl Writer<'_> {
             26 => return self.string_agg(scope),
             27 => {
                 let (moment, name) = (self.column(scope, Class::Timestamp), dice.word("avg|sum|min|max"));
-                let (span, field) = (format!("{moment} - TIMESTAMP '2024-01-31 12:00'"), dice.word("day|hour|minute"));
+                // PostgreSQL's mean is a float, and may fall just short of a whole minute. So the start is off one.
+                let (span, field) =
+                    (format!("{moment} - TIMESTAMP '2024-01-31 12:00:17.3'"), dice.word("day|hour|minute"));
                 return Kind::number(DECIMAL, 12, 0).value(format!("extract({field} FROM {name}({span}))"));
             }
             0 if scale < 6 => Kind::number(DECIMAL, size, 6).value(format!("median({number})")),

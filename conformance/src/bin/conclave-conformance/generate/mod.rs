@@ -66,7 +66,7 @@ enum Ending {
     SameRows,
     BothEmpty,
     BothFailed,
-    /// PostgreSQL cannot plan every full join.
+    /// PostgreSQL cannot plan every full join, and does not find a group's key inside a longer `OR`.
     PostgresRefused,
     PastTheProductLimit,
     PastMaxPairs,
@@ -157,7 +157,12 @@ impl Case {
         operators: &mut BTreeMap<String, u64>,
     ) -> Result<Ending> {
         let refusals: Vec<&Refusal> = expected.iter().filter_map(|rows| rows.as_ref().err()).collect();
-        if refusals.iter().any(|refusal| refusal.message.starts_with("FULL JOIN is only supported")) {
+        let is_its_limit = |refusal: &&Refusal| {
+            ["FULL JOIN is only supported", "must appear in the GROUP BY"]
+                .iter()
+                .any(|words| refusal.message.contains(words))
+        };
+        if refusals.iter().any(is_its_limit) {
             return Ok(Ending::PostgresRefused);
         }
         let plan = compile(&self.spec, &Options::disabling(&self.disabled)?)?;
