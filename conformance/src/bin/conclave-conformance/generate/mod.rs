@@ -69,6 +69,7 @@ enum Ending {
     /// PostgreSQL cannot plan every full join, and does not find a group's key inside a longer `OR`.
     PostgresRefused,
     PastTheProductLimit,
+    PastTheExpressionLimit,
     PastMaxPairs,
 }
 
@@ -165,7 +166,12 @@ impl Case {
         if refusals.iter().any(is_its_limit) {
             return Ok(Ending::PostgresRefused);
         }
-        let plan = compile(&self.spec, &Options::disabling(&self.disabled)?)?;
+        let plan = match compile(&self.spec, &Options::disabling(&self.disabled)?) {
+            Err(error) if error.to_string().contains("this expression has more than") => {
+                return Ok(Ending::PastTheExpressionLimit);
+            }
+            plan => plan?,
+        };
         let stages = plan.outline().stages.iter().filter(|stage| stage.kind == StageKind::Mpc);
         for operator in stages.flat_map(|stage| &stage.operators) {
             let kind: String = operator.chars().take_while(char::is_ascii_alphabetic).collect();
