@@ -1,7 +1,7 @@
 //! Powers and logarithms, in whole numbers.
 //!
 //! They are written once over [`Arithmetic`], so that the same steps run on plain numbers and on shares, and give the
-//! same digits. All go through base two, in fixed point with [`FRACTION`] bits after the point.
+//! same digits. All go through base two, in fixed point with `FRACTION` bits after the point.
 //!
 //! - `arithmetic`: the steps, and those steps on plain numbers.
 //! - `binary`: `log₂ x` and `2ᵗ`. `tables` has their constants.
