@@ -1,6 +1,6 @@
 //! What a plan looks like from outside: all that `explain` prints and an operator acts on.
 
-use conclave_crds::{Cause, DisclosureStatus};
+use conclave_crds::{Cause, DisclosureStatus, ProtectedUse};
 use serde::Serialize;
 
 /// A compiled query's digest, stages and disclosures. As JSON, this is `conclave explain -o json`.
@@ -76,18 +76,21 @@ pub struct Disclosure {
     /// Of a failure, what fails.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cause: Option<Cause>,
+    /// Of a result, how it uses each protected table.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub protected: Vec<ProtectedUse>,
 }
 
 /// As a query's status has it, and as an owner's `allow` is held against it.
 impl From<Disclosure> for DisclosureStatus {
-    fn from(Disclosure { kind, to, columns, what, because, owners, cause }: Disclosure) -> Self {
+    fn from(Disclosure { kind, to, columns, what, because, owners, cause, protected }: Disclosure) -> Self {
         let kind = match kind {
             DisclosureKind::Result => "result",
             DisclosureKind::Values => "values",
             DisclosureKind::RowCount => "rowCount",
             DisclosureKind::Failure => "failure",
         };
-        Self { kind: kind.into(), to, columns, what, because, owners, cause }
+        Self { kind: kind.into(), to, columns, what, because, owners, cause, protected }
     }
 }
 

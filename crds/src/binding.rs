@@ -7,7 +7,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{ColumnSpec, CsvOptions, Engine, OBJECT_NAME, Results, Source};
+use crate::{Budget, ColumnSpec, CsvOptions, Engine, OBJECT_NAME, Protect, Results, Source};
 
 /// Exactly one of `local`, for this cluster's own party, and `remote`, for a peer.
 #[derive(CustomResource, Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -72,6 +72,10 @@ pub struct Local {
     /// This party's own Spark cluster. It is no part of a plan, and other parties do not learn of it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub engine: Option<Engine>,
+    /// The privacy budgets that tables' `allow.protect.noise` draw on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(length(max = 64), extend("x-kubernetes-list-type" = "map", "x-kubernetes-list-map-keys" = ["name"]))]
+    pub budgets: Vec<Budget>,
 }
 
 impl Local {
@@ -165,8 +169,15 @@ pub struct Allow {
     /// Parties that must be among the table's `owners` too.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub pooled_with: Vec<String>,
+    /// The least protection that a query must declare. It needs `schema`, and implies `failures: false`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub protect: Option<Protect>,
+    /// How many runs may ever read the table. Default: any number.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(max = 2_147_483_647))]
+    pub max_runs: Option<u32>,
     /// The lowest plan version that is accepted. Default: 1. Each of `schema`, `keys`, `failures: false`, `sizes`,
-    /// `parties` and `pooledWith` raises it to 2.
+    /// `parties`, `pooledWith`, `protect` and `maxRuns` raises it to 2.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1, max = 2_147_483_647))]
     pub plan_version: Option<u32>,

@@ -1,7 +1,8 @@
 //! The API types of Conclave's custom resources.
 //!
 //! `query` and `status` are a ConclaveQuery, and `binding`, `places` and `csv` are a PartyBinding. Both declare columns
-//! of the `types`. `policy` holds a query against a binding's `allow`. `file` reads either kind from YAML, and
+//! of the `types`, and how to `protect` people, with an `amount` of ε and δ.
+//! `policy` holds a query against a binding's `allow`. `file` reads either kind from YAML, and
 //! `manifest` writes the chart's CRDs.
 //! `json_schema` is what an editor needs of them, and `wording` puts users' text into messages.
 //!
@@ -9,6 +10,7 @@
 
 #![allow(clippy::duplicated_attributes, reason = "kube takes one `printcolumn` attribute for each column")]
 
+mod amount;
 mod binding;
 mod csv;
 mod file;
@@ -16,11 +18,13 @@ mod json_schema;
 mod manifest;
 mod places;
 mod policy;
+mod protect;
 mod query;
 mod status;
 mod types;
 mod wording;
 
+pub use amount::Amount;
 pub use binding::{Allow, BindingSpec, BindingStatus, BoundTable, Local, PartyBinding, Remote};
 pub use csv::{CsvOptions, DateOrder, DecimalMark, RowRule};
 pub use file::{Document, FileError, from_yaml};
@@ -30,7 +34,8 @@ pub use places::{
     DatabaseSource, Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource,
     VolumeSource, WorkloadIdentity,
 };
-pub use policy::{Ask, Refusal, authorize};
+pub use policy::{Ask, Cost, Refusal, authorize, cost};
+pub use protect::{Bounds, Budget, Need, NeedKind, NoiseRule, NoiseSpec, Protect, ProtectSpec, ProtectedUse, Spend};
 pub use query::{ColumnSpec, ConclaveQuery, OutputSpec, QuerySpec, RunSpec, TableSpec};
 pub use status::{
     Agreement, Cause, DisclosureStatus, FailureStatus, PartyStatus, Phase, QueryStatus, ResultStatus, StageState,

@@ -40,7 +40,7 @@ fn query_rules() -> Vec<Rule> {
         rule(SPEC, "self.outputs.all(o, self.outputs.exists_one(u, u.name == o.name))", "two outputs have one name"),
         rule(&column, "!has(self.min) || !has(self.max) || self.min <= self.max", "min is above max"),
     ];
-    rules.extend(["parties", "compute", "tables", "outputs", "revealSizes", "nullOnError"].map(|field| {
+    rules.extend(["parties", "compute", "tables", "outputs", "revealSizes", "nullOnError", "maxPairs"].map(|field| {
         let (new, old) = (format!("self.{field}"), format!("oldSelf.{field}"));
         rule(
             SPEC,

@@ -5,7 +5,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{PARTY_NAME, QueryStatus};
+use crate::{NoiseSpec, PARTY_NAME, ProtectSpec, QueryStatus};
 
 /// The tables, the SQL and who may learn what. Every party applies the same spec. All but `run` is immutable.
 #[derive(CustomResource, Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -75,6 +75,13 @@ pub struct TableSpec {
     /// The columns that the SQL may use. A source may hold more; they are never read into the query.
     #[schemars(length(min = 1, max = 512))]
     pub columns: Vec<ColumnSpec>,
+    /// Lets the table's rows leave only as totals over many people.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub protect: Option<ProtectSpec>,
+    /// Each owner appears to have this many rows. Having more fails its local stage. It needs plan version 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = 2_147_483_647))]
+    pub pad_rows_to: Option<u64>,
 }
 
 /// A column, who may see it, and public facts about it. A false fact is an error, never a wrong answer.
@@ -135,6 +142,9 @@ pub struct OutputSpec {
     /// One SQL query, written as if all the data were in one database.
     #[schemars(length(min = 1))]
     pub sql: String,
+    /// Makes its totals of protected tables differentially private.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub noise: Option<NoiseSpec>,
 }
 
 /// How this cluster runs the query.

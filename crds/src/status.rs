@@ -6,6 +6,8 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::ProtectedUse;
+
 /// The types of a query's conditions, in the order in which they become true.
 pub mod condition {
     pub const COMPILED: &str = "Compiled";
@@ -137,6 +139,9 @@ pub struct DisclosureStatus {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>")]
     pub cause: Option<Cause>,
+    /// Of a result, how it uses each protected table.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub protected: Vec<ProtectedUse>,
 }
 
 /// What can fail a run, depending on the data.

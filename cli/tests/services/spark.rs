@@ -146,7 +146,7 @@ fn check_suite(owners: &[&str]) {
     let cluster =
         SparkCluster { endpoint: format!("http://{}:{}", host(), port("SPARK_PORT")), ca_bundle: None, secret };
     let mut spec = QuerySpec { parties: ["a", "b", "c"].map(String::from).into(), ..QuerySpec::default() };
-    let output = |sql: &str| vec![OutputSpec { name: "o".into(), to: vec!["c".into()], sql: sql.into() }];
+    let output = |sql: &str| vec![OutputSpec { name: "o".into(), to: vec!["c".into()], sql: sql.into(), noise: None }];
     let mut servers = Servers::default();
     for (mut table, csv) in suite::tables().unwrap() {
         let name = table.name.clone();

@@ -114,6 +114,7 @@ impl<'a> Checker<'a> {
             because,
             owners: owners.into_iter().collect(),
             cause: None,
+            protected: Vec::new(),
         }
     }
 

@@ -210,7 +210,12 @@ fn no_value_decides_whether_a_false_declaration_or_a_check_is_told() {
     spec.tables.push(conclave_crds::TableSpec { name: "u".into(), ..spec.tables[0].clone() });
     spec.tables[1].columns[1].r#type = "smallint".into();
     for (name, sql) in [("p", "SELECT CAST(count(*) * 20000 AS smallint) FROM t"), ("q", "SELECT sum(v) FROM u")] {
-        spec.outputs.push(conclave_crds::OutputSpec { name: name.into(), to: vec!["c".into()], sql: sql.into() });
+        spec.outputs.push(conclave_crds::OutputSpec {
+            name: name.into(),
+            to: vec!["c".into()],
+            sql: sql.into(),
+            noise: None,
+        });
     }
     for secret in ["5,1", "5,0"] {
         let world = world("k,v", [&["4,0", secret], &[]]);

@@ -34,7 +34,7 @@ fn each_output_goes_to_its_recipients_alone_and_common_work_is_done_once() {
     let mut spec =
         spec("{name: k, type: integer}, {name: v, type: integer}", &format!("{totals} SELECT max(total) FROM totals"));
     let sql = format!("{totals} SELECT k FROM totals WHERE total > 2 ORDER BY k");
-    spec.outputs.push(OutputSpec { name: "large".into(), to: vec!["a".into(), "b".into()], sql });
+    spec.outputs.push(OutputSpec { name: "large".into(), to: vec!["a".into(), "b".into()], sql, noise: None });
     let world = world("k,v", [&["1,1", "2,2", "3,9"], &["1,2"]]);
     for plan in both_plans(&spec) {
         let outcome = world.run(&plan).unwrap();

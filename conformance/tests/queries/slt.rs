@@ -44,7 +44,8 @@ impl Setting {
             spec.tables.push(table);
         }
         let engine = Engine::new("conclave", move |sql| {
-            spec.outputs = vec![OutputSpec { name: "o".into(), to: names(self.recipient), sql: sql.into() }];
+            spec.outputs =
+                vec![OutputSpec { name: "o".into(), to: names(self.recipient), sql: sql.into(), noise: None }];
             let plan = compile(&spec, &self.options).map_err(|error| error.to_string())?;
             if self.pooled {
                 return world.pooled(&plan).map(|results| results["o"].clone()).map_err(|fault| fault.private());

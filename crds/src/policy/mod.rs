@@ -4,13 +4,15 @@
 //! output's recipients. Only `failures` and `sizes` rest on the compiler's account of what flows where. `schema` holds
 //! the query's declarations against the owner's.
 
+mod cost;
 mod schema;
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
 
-use crate::{Allow, Cause, DisclosureStatus, Local, QuerySpec, TableSpec, printable};
+pub use self::cost::{Cost, cost};
+use crate::{Allow, Cause, DisclosureStatus, Local, ProtectedUse, QuerySpec, TableSpec, printable};
 
 /// What a compiled query asks of one party.
 #[derive(Debug, Clone)]
@@ -26,6 +28,17 @@ pub struct Ask<'a> {
     pub plan_version: u32,
     /// All that the plan discloses.
     pub disclosures: &'a [DisclosureStatus],
+}
+
+impl Ask<'_> {
+    /// Whether the spec says that this party has rows of the table.
+    fn owns(&self, table: &str) -> bool {
+        self.spec.tables.iter().any(|found| found.name == table && found.owners.iter().any(|owner| owner == self.party))
+    }
+
+    fn protected_uses(&self) -> impl Iterator<Item = &ProtectedUse> {
+        self.disclosures.iter().flat_map(|disclosure| &disclosure.protected)
+    }
 }
 
 /// Why a party does not run a query. It names no file.
@@ -177,6 +190,7 @@ impl Policy<'_> {
             ("sizes", allow.sizes.as_ref().map(|_| 2)),
             ("parties", allow.parties.as_ref().map(|_| 2)),
             ("pooledWith", allow.pooled_with.first().map(|_| 2)),
+            ("maxRuns", allow.max_runs.map(|_| 2)),
         ];
         let mut needed = first_versions.into_iter().filter_map(|(key, version)| Some((key, version?)));
         match needed.find(|(_, version)| *version > self.ask.plan_version) {

@@ -23,6 +23,7 @@ pub fn spec(dice: &Dice, tables: &[Table], queries: &[Query]) -> QuerySpec {
         table
     };
     let output = |(number, query): (usize, &Query)| OutputSpec {
+        noise: None,
         name: format!("o{number}"),
         to: some_parties(&[1, 1, 1, 2]),
         sql: query.sql.clone(),

@@ -120,5 +120,9 @@ pub fn table(dice: &Dice, name: &str) -> Table {
     }
     let keys = dice.some(&[vec!["k".to_owned(), "j".to_owned()]], 40);
     let (kinds, columns) = columns.into_iter().map(|column| (column.kind, column.spec)).unzip();
-    Table { spec: TableSpec { name: name.into(), owners: Vec::new(), keys, columns }, kinds, csv }
+    Table {
+        spec: TableSpec { name: name.into(), owners: Vec::new(), keys, columns, ..TableSpec::default() },
+        kinds,
+        csv,
+    }
 }

@@ -34,7 +34,7 @@ pub fn spec(dice: &Dice, secret: &Secret, sql: String) -> Result<QuerySpec> {
     Ok(QuerySpec {
         compute: None,
         tables,
-        outputs: vec![OutputSpec { name: "o".into(), to: dice.several(&parties, 1), sql }],
+        outputs: vec![OutputSpec { name: "o".into(), to: dice.several(&parties, 1), sql, noise: None }],
         reveal_sizes: dice.some(&parties, dice.pick(&[0, 0, 0, 100])),
         null_on_error: dice.percent(20),
         max_pairs: dice.percent(25).then(|| dice.pick(&[1, 2, 3, 5])),
