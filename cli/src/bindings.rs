@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use conclave_crds::{Local, PartyBinding};
+use conclave_compiler::Outline;
+use conclave_crds::{Ask, Local, PartyBinding, Refusal, authorize_unbound};
 
 use crate::exit::Stop;
 use crate::print;
@@ -28,6 +29,8 @@ impl Bindings {
     /// Leaves `query` with the newest plan that every party allows. If there is none, it stays as it is.
     pub fn negotiate(&self, query: &mut Query) -> Result<(), Stop> {
         let all_allow = |query: &Query| {
+            let mut unbound = query.spec.parties.iter().filter(|party| self.of(party).is_none());
+            unbound.try_for_each(|party| keeps_its_own_protection(query, party)).map_err(Stop::wrong)?;
             let mut bound = query.spec.parties.iter().filter_map(|party| self.0.get_key_value(party));
             bound.try_for_each(|(party, (path, local))| {
                 query.allowed_by(party, local).map_err(|refusal| wrong_file(path, refusal))
@@ -40,6 +43,14 @@ impl Bindings {
         }
         Ok(())
     }
+}
+
+/// An owner with no binding gets the protection that the query itself declares.
+fn keeps_its_own_protection(Query { spec, plan, .. }: &Query, party: &str) -> Result<(), Refusal> {
+    let Outline { digest, compute, plan_version, disclosures, .. } = plan.outline();
+    let disclosures = &Vec::from_iter(disclosures.iter().cloned().map(Into::into));
+    let (reads, plan_version) = (BTreeMap::new(), *plan_version);
+    authorize_unbound(&Ask { party, spec, digest, compute, reads, plan_version, disclosures })
 }
 
 /// The party's own binding and its path, if it has one.

@@ -1,5 +1,8 @@
 //! `conclave explain`.
 
+use conclave_compiler::WarningKind;
+use conclave_crds::printable;
+
 use crate::bindings::Bindings;
 use crate::exit::Stop;
 use crate::{print, query};
@@ -19,6 +22,12 @@ enum Format {
     Json,
     Dot,
     Html,
+}
+
+/// Says what a result may lack. The words are the same whether or not it does.
+pub fn remark(query: &query::Query) {
+    let remarks = query.plan.outline().warnings.iter().filter(|warning| warning.kind == WarningKind::SmallGroups);
+    remarks.for_each(|remark| print::note(format_args!("note: {}", printable(&remark.what))));
 }
 
 pub fn explain(args: &Args) -> Result<(), Stop> {

@@ -31,7 +31,10 @@ use conclave_crds::QuerySpec;
 
 pub use conclave_crds::{Cause, DAY, DAYS, MAX_LENGTH, MAX_PRECISION, MICROSECONDS, Type};
 pub use error::CompileError;
-pub use outline::{Backend, Disclosure, DisclosureKind, Outline, Role, Stage, StageKind, Warning, WarningKind};
+pub use outline::{
+    Backend, Disclosure, DisclosureKind, ExpectedError, Guarantee, Outline, Role, Stage, StageKind, Warning,
+    WarningKind,
+};
 pub use plan::Plan;
 pub use rules::Options;
 pub use schema::{Column, Table};
@@ -69,8 +72,10 @@ fn on_a_large_stack(work: impl FnOnce() -> Result<Plan, CompileError> + Send) ->
 fn run_passes(spec: spec::Spec, options: &Options) -> Result<Plan, CompileError> {
     plan::Dialect::of(&spec).adopt();
     let mut ids = plan::Ids::default();
-    let pooled = lower::simplify(sql::bind(&spec, &mut ids)?, &spec, &mut ids);
+    let (written, released) = sql::bind(&spec, &mut ids)?;
+    check::refuse_other_ways_out(&spec, &released)?;
+    let pooled = lower::simplify(written, &spec, &mut ids);
     let program = rules::apply(lower::share_inputs(&pooled), &spec, options, &mut ids)?;
     lower::refuse_what_has_no_circuit(&program, &spec)?;
-    stages::assemble(spec, options.clone(), ids, program, lower::prune(&pooled))
+    stages::assemble(spec, options.clone(), ids, program, lower::prune(&pooled), &released)
 }

@@ -17,6 +17,32 @@ pub struct Outline {
     pub stages: Vec<Stage>,
     pub disclosures: Vec<Disclosure>,
     pub warnings: Vec<Warning>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub guarantees: Vec<Guarantee>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub expected_errors: Vec<ExpectedError>,
+}
+
+/// What an owner is promised of the people in one protected table.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+pub struct Guarantee {
+    pub owner: String,
+    pub table: String,
+    /// Each is one sentence.
+    pub what: Vec<String>,
+}
+
+/// The noise in one aggregate. Those of an average are of its sum, and so to be divided by a group's people.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ExpectedError {
+    pub output: String,
+    pub column: String,
+    /// A decimal, as is the next.
+    pub standard_deviation: String,
+    /// What the noise stays within in 95 runs of 100.
+    pub within95: String,
+    pub what: String,
 }
 
 /// The protocol of the MPC stage.
@@ -124,4 +150,6 @@ pub enum WarningKind {
     Timing,
     /// The plan is of a version that a party with unmended leaks can run.
     OldVersion,
+    /// A result leaves out what is of fewer people than a `minGroupSize`. This is said whether or not it does.
+    SmallGroups,
 }

@@ -1,5 +1,6 @@
 //! The input tables of a valid spec.
 
+use conclave_crds::{OutputSpec, ProtectSpec};
 use serde::Serialize;
 
 use crate::Type;
@@ -12,6 +13,12 @@ pub struct Table {
     pub columns: Vec<Column>,
     /// Sets of positions in `columns` that are unique together. A `unique` column is a set of one.
     pub keys: Vec<Vec<usize>>,
+    /// Its columns are named as `columns` spells them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub protect: Option<ProtectSpec>,
+    /// How many rows each owner appears to have.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pad_rows_to: Option<u64>,
 }
 
 /// A declared column, with the public facts that its owners' data must keep.
@@ -37,6 +44,26 @@ impl Table {
     /// The column at this position, as `table.column`.
     pub(crate) fn qualified(&self, position: usize) -> String {
         format!("{}.{}", self.name, self.columns[position].name)
+    }
+
+    /// The position of the column that names a person, if the table is protected.
+    pub(crate) fn unit(&self) -> Option<usize> {
+        self.columns.iter().position(|column| self.protect.as_ref().is_some_and(|protect| protect.unit == column.name))
+    }
+
+    pub(crate) fn min_group_size(&self) -> Option<u64> {
+        self.protect.as_ref()?.min_group_size
+    }
+
+    /// Whether its rows reach this output only through a release. A sole owner needs no protection from itself, unless
+    /// it asks for noise.
+    pub(crate) fn is_guarded_in(&self, output: &OutputSpec) -> bool {
+        self.protect.is_some() && (output.noise.is_some() || output.to.iter().any(|to| self.owners != [to.as_str()]))
+    }
+
+    /// What the run fails with if an owner has more rows than `padRowsTo`.
+    pub fn padding_failure(&self) -> String {
+        format!("an owner has more rows of {} than its `padRowsTo`; raise that", self.name)
     }
 
     /// What the run fails with if the `maxRepeats` of the column at this position is false.

@@ -7,11 +7,20 @@ use sha2::{Digest, Sha256};
 use crate::error::Result;
 use crate::plan::{Ids, Plan, Program, Rel};
 use crate::spec::Spec;
+use crate::sql::Released;
 use crate::{Backend, CompileError, Options, Outline, Role, Stage, StageKind, check, explain};
 
-pub(crate) fn assemble(spec: Spec, options: Options, ids: Ids, program: Program, pooled: Program) -> Result<Plan> {
-    let check::Findings { disclosures, permits, checks, warnings } =
-        check::list(&spec, &program, &pooled, &ids).map_err(CompileError::internal)?;
+pub(crate) fn assemble(
+    spec: Spec,
+    options: Options,
+    ids: Ids,
+    program: Program,
+    pooled: Program,
+    released: &[Released],
+) -> Result<Plan> {
+    let found = check::list(&spec, &program, &pooled, released, &ids).map_err(CompileError::internal)?;
+    check::refuse_exact_failures(&spec, &program, &found)?;
+    let check::Findings { disclosures, permits, checks, warnings } = found;
     let trusted = program.trusted();
     let chosen = spec.computers(trusted.clone());
     let (backend, compute) = if program.secure_nodes().is_empty() {
@@ -27,6 +36,8 @@ pub(crate) fn assemble(spec: Spec, options: Options, ids: Ids, program: Program,
         stages: Vec::new(),
         disclosures,
         warnings,
+        guarantees: explain::guarantees(&spec, released),
+        expected_errors: explain::expected_errors(&program, released),
     };
     let mut plan = Plan { spec, options, ids, outline, program, pooled, permits, checks };
     plan.outline.stages = stages(&plan);

@@ -47,6 +47,8 @@ pub enum Change {
     FewerPairs,
     /// The SQL may have grouping sets, `RANGE` frames with a distance, `IGNORE NULLS` and `generate_series`.
     MoreClauses,
+    /// The spec may set `protect`, `noise` and `padRowsTo`.
+    Protection,
 }
 
 impl Change {
@@ -69,6 +71,7 @@ impl Change {
             Self::BoundedPairs => 2,
             Self::FewerPairs => 2,
             Self::MoreClauses => 2,
+            Self::Protection => 2,
         }
     }
 }

@@ -34,7 +34,7 @@ pub use places::{
     DatabaseSource, Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource,
     VolumeSource, WorkloadIdentity,
 };
-pub use policy::{Ask, Cost, Refusal, authorize, cost};
+pub use policy::{Ask, Cost, Refusal, authorize, authorize_unbound, cost};
 pub use protect::{Bounds, Budget, Need, NeedKind, NoiseRule, NoiseSpec, Protect, ProtectSpec, ProtectedUse, Spend};
 pub use query::{ColumnSpec, ConclaveQuery, OutputSpec, QuerySpec, RunSpec, TableSpec};
 pub use status::{

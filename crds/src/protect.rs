@@ -97,7 +97,7 @@ pub struct Protect {
     /// Whether an aggregate without noise may take an expression, which can hide a small group in a large one.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub expressions: bool,
-    /// The least `padRowsTo`. Without it, a query may set none.
+    /// The least `padRowsTo`. It should be above any row count that the table will have.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1, max = 2_147_483_647))]
     pub pad_rows_to: Option<u64>,

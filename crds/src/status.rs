@@ -135,7 +135,7 @@ pub struct DisclosureStatus {
     /// The parties whose rows it tells of.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub owners: Vec<String>,
-    /// Of a failure, what fails: declaration, uniqueAcrossOwners, check or work.
+    /// Of a failure, what fails: declaration, uniqueAcrossOwners, check, work, pairs or rows.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>")]
     pub cause: Option<Cause>,
@@ -158,6 +158,26 @@ pub enum Cause {
     Work,
     /// A join has more pairs of rows with equal keys than `maxPairs`.
     Pairs,
+    /// An owner has more rows than `padRowsTo`.
+    Rows,
+}
+
+impl Cause {
+    /// How a query avoids it, unless it is one that an owner's own settings rule out.
+    pub fn way_out(self) -> Option<&'static str> {
+        match self {
+            // The source is checked against the owner's schema, whatever the query declares. A row count is public
+            // unless it is padded, and `allow.protect.padRowsTo` bounds that from below.
+            Self::Declaration | Self::Rows => None,
+            Self::UniqueAcrossOwners => Some("take that `unique` or key out of the query"),
+            Self::Work => Some(
+                "join on a key that one side has once (`unique`, or GROUP BY), and keep text short and its length \
+                 constant",
+            ),
+            Self::Pairs => Some("take `maxPairs` out of the query, and bound the join by `maxRepeats`"),
+            Self::Check => Some("set `nullOnError: true` in the query, or compute in a wider type"),
+        }
+    }
 }
 
 /// The approvals that make up a run.

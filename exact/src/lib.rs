@@ -5,8 +5,10 @@
 //! - `rounding`: division and square roots.
 //! - `calendar`: days and months.
 //! - `real`: powers and logarithms.
+//! - `laplace`: the scale of noise, and how far it may reach.
 
 pub mod calendar;
+pub mod laplace;
 mod range;
 pub mod real;
 mod rounding;

@@ -73,6 +73,7 @@ pub async fn run(args: Args) -> Result<(), Stop> {
         if args.out.is_none() {
             outputs::print(&query, &scratch).await?;
         }
+        crate::explain::remark(&query);
         Ok(())
     };
     let outcome = tokio::select! {

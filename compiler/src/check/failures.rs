@@ -46,7 +46,9 @@ fn local_work(program: &Program) -> impl Iterator<Item = (Rel, Sources)> {
     let shared = program.shares().into_iter().map(|share| share.input().clone());
     let sent = program.outputs.iter().filter(|output| output.sender.is_some()).map(|output| output.rel.clone());
     let scanned = |rel: &Rel| match rel.operator() {
-        Operator::Scan { table, columns } => columns.iter().map(|(position, _)| table.qualified(*position)).collect(),
+        Operator::Scan { table, columns, .. } => {
+            columns.iter().map(|(position, _)| table.qualified(*position)).collect()
+        }
         _ => Vec::new(),
     };
     shared.chain(sent).map(move |root| (root.clone(), nodes([&root]).iter().flat_map(scanned).collect()))
@@ -56,6 +58,11 @@ impl Checker<'_> {
     pub(super) fn failures(&mut self, program: &Program, pooled: &Program) {
         for table in &self.spec.tables {
             self.declarations(table, &program.columns_opened(pooled, table).unwrap_or_default());
+            if let Some(most) = table.pad_rows_to.filter(|_| program.columns_read(table).is_some()) {
+                let what = format!("whether an owner has more than {most} rows of {}", table.name);
+                let columns = (0..table.columns.len()).map(|position| table.qualified(position)).collect();
+                self.add(self.failure(Cause::Rows, columns, what, "`padRowsTo` is set"));
+            }
         }
         let (how, is_sliced) =
             (self.how_checks_are_opened(program), program.roots().any(|root| !root.slices().is_empty()));

@@ -50,13 +50,20 @@ impl Lineage {
         let mut out = input.clone();
         match rel.operator() {
             Operator::Unit | Operator::Share(_) | Operator::Open | Operator::Sort { offset: 0, limit: None, .. } => {}
-            Operator::Scan { table, columns } => {
+            Operator::Scan { table, columns, owner } => {
+                // Whose a row is, is no column of the table. A release alone reads it, beside the unit.
+                out.columns
+                    .extend(owner.map(|id| (id, Sources::from_iter(table.unit().map(|at| table.qualified(at))))));
                 out.columns.extend(columns.iter().map(|&(at, id)| (id, [table.qualified(at)].into())));
             }
             Operator::Series { column, .. } => _ = out.columns.insert(*column, none),
             Operator::Slice { key, .. } => out.rows = input.with(&input.rows, [*key]),
             Operator::Filter(condition) => out.rows = input.with(&input.rows, condition.columns()),
             Operator::Sort { order, .. } => out.rows = input.with(&input.rows, order.iter().map(|key| key.column)),
+            Operator::Release(release) => {
+                let totals = release.totals().iter();
+                out.columns.extend(totals.map(|total| (total.result.id, input.with(&none, [total.argument]))));
+            }
             Operator::Reuse(columns) => {
                 out.columns = columns.iter().map(|&(old, new)| (new, input.with(&none, [old]))).collect()
             }

@@ -7,12 +7,15 @@
 //! - `views`: the values that are shown to a trusted party, or to all.
 //! - `failures`, `work`: every way in which the data can fail a run. `messages` is what everyone is then told, and
 //!   `steps` what an expression costs.
+//! - `people`, `releases`: that protected rows leave only through one release, with its guard.
 //! - `unaggregated`: the results that give single rows away.
 
 mod failures;
 mod lineage;
 mod messages;
 mod opening;
+mod people;
+mod releases;
 mod results;
 mod sizes;
 mod steps;
@@ -26,8 +29,11 @@ use std::collections::BTreeSet;
 
 pub(crate) use self::lineage::{Lineage, Sources};
 pub(crate) use self::messages::Checks;
+pub(crate) use self::people::{Flow, People, Taken, unit_key};
+pub(crate) use self::releases::{refuse_exact_failures, refuse_other_ways_out};
 use crate::plan::{Ids, Operator, Program, Rel, nodes};
 use crate::spec::Spec;
+use crate::sql::Released;
 use crate::{Disclosure, DisclosureKind, Table, Warning, WarningKind};
 
 /// What is wrong with a plan.
@@ -58,8 +64,15 @@ pub(crate) fn check(spec: &Spec, program: &Program, ids: &Ids) -> Checked<Findin
 
 /// The same for a finished plan, with its failures and warnings, which no spec forbids. `pooled` is the query before
 /// any rule.
-pub(crate) fn list(spec: &Spec, program: &Program, pooled: &Program, ids: &Ids) -> Checked<Findings> {
+pub(crate) fn list(
+    spec: &Spec,
+    program: &Program,
+    pooled: &Program,
+    released: &[Released],
+    ids: &Ids,
+) -> Checked<Findings> {
     let mut checker = Checker::run(spec, program, ids)?;
+    checker.protected_uses(program, released)?;
     checker.number_row_counts();
     checker.unaggregated(pooled);
     checker.failures(program, pooled);
@@ -82,6 +95,11 @@ impl<'a> Checker<'a> {
             return Err("the plan's outputs are not the spec's".into());
         }
         program.outputs.iter().try_for_each(|output| checker.output(output))?;
+        program
+            .outputs
+            .iter()
+            .zip(&spec.outputs)
+            .try_for_each(|(output, declared)| checker.releases(output, declared))?;
         program.nodes().iter().try_for_each(|rel| checker.slice(rel))?;
         for rel in program.secure_nodes() {
             if let Operator::Scan { table, .. } = rel.operator() {

@@ -10,7 +10,9 @@ use crate::{Cause, Change, Disclosure, DisclosureKind};
 /// Whether the number of rows follows from the row counts of the tables that are read, and from public keys.
 fn has_public_size(rel: &Rel) -> bool {
     match rel.operator() {
-        Operator::Unit | Operator::Series { .. } | Operator::Scan { .. } => true,
+        Operator::Unit | Operator::Series { .. } => true,
+        Operator::Scan { table, .. } => table.pad_rows_to.is_none(),
+        Operator::Release(release) => release.keeps_every_row() && has_public_size(rel.input()),
         Operator::Aggregate { keys, .. } if keys.is_empty() => true,
         Operator::Map(_)
         | Operator::Window { .. }

@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::{Checker, Lineage, Sources, joined};
 use crate::WarningKind;
-use crate::plan::{Id, Operator, Output, Program, Rel, nodes};
+use crate::plan::{Guard, Id, Operator, Output, Program, Rel, nodes};
 
 /// The names of the tables whose rows reach a result with nothing to merge them. `DISTINCT` merges only equal rows, and
 /// groups count as merged only if the result has one of their totals.
@@ -22,6 +22,7 @@ fn tables_row_by_row(output: &Output) -> BTreeSet<String> {
                 tables.insert(table.name.clone());
                 continue;
             }
+            Operator::Release(release) if release.guard != Guard::Aggregates => continue,
             Operator::Aggregate { keys, calls } => {
                 let totals = Vec::from_iter(calls.iter().filter(|call| is_shown(&call.result.id)));
                 let has_single_rows = rel.input().is_unique_on(&Vec::from_iter(keys.iter().map(|id| (*id, false))));

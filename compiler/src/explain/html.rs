@@ -2,7 +2,9 @@
 
 use super::steps;
 use crate::error::printable;
-use crate::{Backend, Column, Disclosure, DisclosureKind, Plan, Role, Stage, StageKind, Table, Warning};
+use crate::{
+    Backend, Column, Disclosure, DisclosureKind, ExpectedError, Guarantee, Plan, Role, Stage, StageKind, Table, Warning,
+};
 
 /// Makes any text stay text, in an element or in a quoted attribute.
 fn text(text: &str) -> String {
@@ -64,7 +66,7 @@ impl Plan {
 <p>{everyone_learns}</p>
 <div class="learners">
 {learners}</div>
-<h2>What is asked</h2>
+{protection}<h2>What is asked</h2>
 {outputs}<h2>Where it runs</h2>
 <p><span class="key clear">In the clear</span> is one party's work, inside its own cluster.
 <span class="key mpc">MPC</span> is joint work on secret shares.</p>
@@ -78,6 +80,7 @@ impl Plan {
             parties = names(&self.spec.parties),
             version = self.outline.plan_version,
             warnings = self.warnings(),
+            protection = self.protection(),
             everyone_learns = super::EVERYONE_LEARNS,
         )
     }
@@ -86,6 +89,28 @@ impl Plan {
         let item = |warning: &Warning| format!("<li>{}{}</li>\n", prose(&warning.what), sources(&warning.columns));
         let items: String = self.outline.warnings.iter().map(item).collect();
         if items.is_empty() { items } else { format!("<h2>Warnings</h2>\n<ul class=\"warnings\">\n{items}</ul>\n") }
+    }
+
+    /// Each owner's guarantees, and the expected errors.
+    fn protection(&self) -> String {
+        let list =
+            |items: Vec<String>| -> String { items.iter().map(|item| format!("<li>{}</li>\n", prose(item))).collect() };
+        let guarantee = |Guarantee { owner, table, what }: &Guarantee| {
+            format!("<h3>{} <small>for {}</small></h3>\n<ul>\n{}</ul>\n", text(owner), text(table), list(what.clone()))
+        };
+        let error = |error: &ExpectedError| format!("{} in `{}`: {}", error.column, error.output, error.what);
+        let sections = [
+            ("What each owner is promised", self.outline.guarantees.iter().map(guarantee).collect()),
+            (
+                "Expected errors",
+                Some(list(self.outline.expected_errors.iter().map(error).collect()))
+                    .filter(|items| !items.is_empty())
+                    .map(|items| format!("<ul>\n{items}</ul>\n"))
+                    .unwrap_or_default(),
+            ),
+        ];
+        let filled = sections.iter().filter(|(_, body): &&(&str, String)| !body.is_empty());
+        filled.map(|(title, body)| format!("<h2>{title}</h2>\n{body}")).collect()
     }
 
     fn learner(&self, party: &String) -> String {

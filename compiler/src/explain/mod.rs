@@ -2,10 +2,12 @@
 //!
 //! - `expression`, `operator`, `steps`: the words for each part of a plan, and why it runs where it does.
 //! - `render`, `html`: a whole plan as text, as a drawing and as a page.
+//! - `guarantees`: what protection promises, and what its noise costs.
 //! - `refusals`: why a plan is too large to run.
 //! - `hints`, `helper`: what an annotation, or a third computing party, would save.
 
 mod expression;
+mod guarantees;
 mod helper;
 mod hints;
 mod html;
@@ -15,6 +17,7 @@ mod render;
 mod steps;
 
 pub(crate) use expression::{expression, short_name};
+pub(crate) use guarantees::{expected_errors, guarantees};
 pub(crate) use operator::{join_name, rows_of};
 pub(crate) use steps::steps;
 

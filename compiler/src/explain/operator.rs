@@ -97,6 +97,7 @@ pub(super) fn describe(ids: &Ids, rel: &Rel, secure: bool) -> String {
         Operator::Slice { key, .. } => format!("Slice by {}, the keys that another owner has too", ids.name(*key)),
         Operator::Scan { table, .. } => format!("Scan {} {}", table.name, columns()),
         Operator::Reuse(_) => format!("Reuse {}", columns()),
+        Operator::Release(release) => format!("Release {}{}", columns(), super::guarantees::guard(release)),
         Operator::Share(owners) => format!(
             "Input {} from {}",
             columns(),

@@ -9,7 +9,7 @@ use crate::plan::{Id, Join, MAX_PAIRS, MAX_ROWS, Operator, Plan, Rel, alternativ
 /// then does a fact that is declared of it hold in `rel`.
 fn stored_column(rel: &Rel, id: Id) -> Option<String> {
     match rel.operator() {
-        Operator::Scan { table, columns } => {
+        Operator::Scan { table, columns, .. } => {
             columns.iter().find(|(_, scanned)| *scanned == id).map(|(position, _)| table.qualified(*position))
         }
         Operator::Reuse(columns) => stored_column(rel.input(), columns.iter().find(|(_, new)| *new == id)?.0),

@@ -2,7 +2,7 @@
 
 use super::steps;
 use crate::error::printable;
-use crate::{Backend, Plan, Role, Stage, StageKind};
+use crate::{Backend, ExpectedError, Guarantee, Plan, Role, Stage, StageKind};
 
 fn place(stage: &Stage) -> String {
     format!(
@@ -50,6 +50,14 @@ impl Plan {
                 let because = printable(&disclosure.because);
                 format!("{}\n      because: {because}", item(&disclosure.what, &disclosure.columns))
             }));
+        }
+        for Guarantee { owner, table, what } in &outline.guarantees {
+            lines.push(format!("\nWhat {owner} is promised for {}:", printable(table)));
+            lines.extend(what.iter().map(|sentence| item(sentence, &[])));
+        }
+        lines.extend((!outline.expected_errors.is_empty()).then(|| "\nExpected errors:".into()));
+        for ExpectedError { output, column, what, .. } in &outline.expected_errors {
+            lines.push(item(&format!("{column} in `{output}`: {what}"), &[]));
         }
         lines.extend((!outline.warnings.is_empty()).then(|| "\nWarnings:".into()));
         lines.extend(outline.warnings.iter().map(|warning| item(&warning.what, &warning.columns)));

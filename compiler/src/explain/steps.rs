@@ -118,6 +118,7 @@ fn why_local(plan: &Plan, rel: &Rel) -> String {
     let owned = rel.owners().len() == 1 && plan.options.is_on(LOCALIZE_OWNED);
     match (rel.operator(), if owned { Some(LOCALIZE_OWNED) } else { rule_for(rel) }) {
         (Operator::Scan { .. }, _) => "a table is read only by its owners".into(),
+        (Operator::Release(_), _) => "protected rows leave only here, and all of them are this party's".into(),
         (operator, _) if operator.expressions().into_iter().flat_map(Expr::parts).any(is_a_hash) => {
             format!("rule {HASH_KEYS}: MPC only tests this text for equality")
         }
@@ -160,6 +161,7 @@ fn why_oblivious(plan: &Plan, rel: &Rel) -> String {
     match (rel.operator(), rule) {
         (Operator::Share(_), _) => "no computing party sees more than random shares of it".into(),
         _ if owners.is_empty() => "it is a constant".into(),
+        (Operator::Release(_), _) => "protected rows leave only here, and no work is moved across it".into(),
         (_, Some(rule)) if !plan.options.is_on(rule) => format!("rule {rule} is off"),
         _ if owners.len() == 1 => {
             format!("its row count could be a product, and `revealSizes` does not list {unwilling}")

@@ -3,6 +3,7 @@
 mod aggregate_before_join;
 mod choose_methods;
 mod count_distinct;
+mod group_before_look_up;
 mod inline;
 mod one_partner;
 mod order_joins;
@@ -15,10 +16,12 @@ mod test_extremes;
 
 use std::collections::BTreeSet;
 
+use conclave_exact::laplace::Draws;
+
 pub(crate) use self::prune::prune;
 pub(crate) use self::sink::{Sink, sink};
 use crate::error::Result;
-use crate::plan::{Function, Ids, Operator, Program, Rel, Rewrite, Size, Unique, nodes};
+use crate::plan::{Function, Guard, Id, Ids, Operator, Program, Rel, Release, Rewrite, Size, Unique, nodes};
 use crate::spec::Spec;
 use crate::{Change, CompileError, Table};
 
@@ -46,8 +49,9 @@ pub(crate) fn simplify(program: Program, spec: &Spec, ids: &mut Ids) -> Program 
 fn avoid_pairs(program: &Program, spec: &Spec, ids: &mut Ids) -> Program {
     type Pass<'a> = &'a dyn Fn(&Rel, &mut Ids) -> Option<Rel>;
     let is_new = spec.version.has(Change::FewerPairs);
-    let passes: [(bool, Pass); 6] = [
+    let passes: [(bool, Pass); 7] = [
         (is_new, &one_partner::first_of_each_partition),
+        (spec.tables.iter().any(|table| table.protect.is_some()), &group_before_look_up::group_before_look_up),
         (true, &aggregate_before_join::aggregate_before_join),
         (is_new, &count_distinct::count_distinct),
         (is_new, &|rel, ids| split_alternatives::split_alternatives(rel, spec, ids)),
@@ -63,18 +67,29 @@ pub(crate) fn multiplies(rel: &Rel, ids: &Ids) -> bool {
     nodes([&place_filters::place_in(rel, &mut ids.clone())]).iter().any(aggregate_before_join::has_duplicates)
 }
 
+/// Whether a table as it was written has no two rows that are the same in these columns, each given with whether NULLs
+/// count as the same.
+pub(crate) fn is_unique_on(rel: &Rel, columns: &[(Id, bool)], ids: &Ids) -> bool {
+    place_filters::place_in(rel, &mut ids.clone()).is_unique_on(columns)
+}
+
 fn unique(table: &std::sync::Arc<Table>, key: &[usize], ids: &mut Ids) -> Unique {
     let name = |position: usize| &table.columns[position].name;
     let columns = key.iter().map(|&position| (position, ids.fresh(name(position)))).collect();
     let names = key.iter().map(|&position| table.qualified(position)).collect();
-    Unique { table: table.clone(), names, rel: Rel::new(Operator::Scan { table: table.clone(), columns }, Vec::new()) }
+    Unique {
+        table: table.clone(),
+        names,
+        rel: Rel::new(Operator::Scan { table: table.clone(), columns, owner: None }, Vec::new()),
+    }
 }
 
 /// The plan with all of it under MPC.
 pub(crate) fn share_inputs(program: &Program) -> Program {
     program.rewrite(|rel| match rel.operator() {
         Operator::Scan { table, .. } => {
-            Some(rel.then(Operator::Share(table.owners.iter().map(|owner| (owner.clone(), Size::Public)).collect())))
+            let size = if table.pad_rows_to.is_some() { Size::Padded } else { Size::Public };
+            Some(rel.then(Operator::Share(table.owners.iter().map(|owner| (owner.clone(), size)).collect())))
         }
         _ => None,
     })
@@ -100,7 +115,15 @@ pub(crate) fn finish(program: Program, spec: &Spec, ids: &mut Ids) -> Program {
     for unique in &mut program.uniques {
         unique.rel = sole_owner(&unique.rel).map_or_else(|| unique.rel.clone(), |(_, rel)| rel);
     }
-    prune(&program.rewrite(|rel| choose_methods::choose_method(rel, spec)))
+    prune(&program.rewrite_secure(drawn_by_two).rewrite(|rel| choose_methods::choose_method(rel, spec)))
+}
+
+/// One owner's release is made for one draw, its own. If it has stayed under MPC, any computing party could be a
+/// recipient, so it takes two.
+fn drawn_by_two(rel: &Rel) -> Option<Rel> {
+    let Operator::Release(release) = rel.operator() else { return None };
+    let noise = release.noise().filter(|noise| noise.draws == Draws::One)?.clone().drawn(Draws::Two);
+    Some(rel.input().then(Operator::Release(Release { guard: Guard::Noise(noise), ..release.clone() })))
 }
 
 pub(crate) fn refuse_what_has_no_circuit(program: &Program, spec: &Spec) -> Result<()> {

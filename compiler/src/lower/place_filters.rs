@@ -133,7 +133,11 @@ impl Placer<'_> {
             Operator::Unit | Operator::Series { .. } | Operator::Scan { .. } => {
                 return filtered(rel.clone(), conditions);
             }
-            Operator::Share(_) | Operator::Slice { .. } | Operator::Open | Operator::Sort { .. } => Vec::new(),
+            Operator::Share(_)
+            | Operator::Slice { .. }
+            | Operator::Open
+            | Operator::Sort { .. }
+            | Operator::Release(_) => Vec::new(),
         };
         filtered(rel.with_inputs(vec![self.place(rel.input(), below)]), conditions)
     }

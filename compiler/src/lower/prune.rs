@@ -8,7 +8,11 @@ use crate::plan::{Id, Join, JoinKind, Operator, Program, Rel};
 fn trimmed(operator: &Operator, wanted: &BTreeSet<Id>) -> Option<Operator> {
     let mut operator = operator.clone();
     match &mut operator {
-        Operator::Scan { columns, .. } => columns.retain(|(_, id)| wanted.contains(id)),
+        Operator::Scan { columns, owner, .. } => {
+            columns.retain(|(_, id)| wanted.contains(id));
+            *owner = owner.filter(|id| wanted.contains(id));
+        }
+        Operator::Release(release) => release.columns.retain(|id| wanted.contains(id)),
         Operator::Reuse(columns) => columns.retain(|(_, id)| wanted.contains(id)),
         Operator::Union(columns) => columns.retain(|(id, _)| wanted.contains(id)),
         Operator::Map(definitions) => definitions.retain(|(id, _)| wanted.contains(id)),

@@ -2,7 +2,7 @@
 
 use conclave_exact::Range;
 
-use super::{Call, Field, Fold, Ids, MAX_ROWS, Shape};
+use super::{Call, Expr, Field, Fold, Ids, MAX_ROWS, Shape};
 use crate::Type;
 
 impl Fold {
@@ -31,5 +31,24 @@ impl Fold {
         let name = self.column_name(argument.map_or("*", |field| ids.name(field.id)));
         let shape = self.shape(argument.map_or(&Shape::of(Type::Boolean), |field| &field.shape), MAX_ROWS, grouped);
         Call { function: self, argument: argument.map(|field| field.id), result: Field { id: ids.fresh(&name), shape } }
+    }
+}
+
+impl Call<Fold> {
+    /// The call that merges this one's results over parts of the rows, and the merged result. If the rows are a join's
+    /// pairs, there may be more than a total's range allows for.
+    pub(crate) fn merged(&self, ids: &mut Ids, has_pairs: bool) -> (Self, Expr) {
+        let (merge, Shape { range, ty, .. }) =
+            (self.function.merging().call(ids, Some(&self.result), false), &self.result.shape);
+        let total = match self.function {
+            Fold::Count => merge.result.expr().or_else(&Expr::integer(0)),
+            _ => merge.result.expr(),
+        };
+        let total = match self.function {
+            Fold::Min | Fold::Max => total,
+            _ if has_pairs => total.confine(range.clone(), *ty),
+            _ => total.assume(range.clone()),
+        };
+        (merge, total)
     }
 }

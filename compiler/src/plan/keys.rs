@@ -126,7 +126,10 @@ pub(super) fn keys(operator: &Operator, inputs: &[Rel]) -> Vec<Key> {
     tidy(match operator {
         Operator::Unit | Operator::Sort { limit: Some(0 | 1), .. } => vec![Key::strict(&[])],
         Operator::Series { column, .. } => vec![Key::strict(&[*column])],
-        Operator::Scan { table, columns } => declared(table, columns),
+        Operator::Release(release) => {
+            inherited().into_iter().filter(|key| key.columns.iter().all(|id| release.columns.contains(id))).collect()
+        }
+        Operator::Scan { table, columns, .. } => declared(table, columns),
         Operator::Reuse(columns) => {
             let renamed = |id: Id| columns.iter().find(|(old, _)| *old == id).map(|(_, new)| *new);
             inputs[0].keys().iter().filter_map(|key| key.map(renamed)).collect()

@@ -5,6 +5,7 @@
 //!   `encoding` and `staircase` are what two of their operations are given.
 //! - `operator`, `tactic`, `rel`, `walk`: operators, how MPC sorts for each, and the graph that they make.
 //! - `equalities`: the parts of a join's condition that can be keys.
+//! - `release`: the operator by which protected tables' totals leave.
 //! - `fold`: the four aggregates that all others are made of.
 //! - `keys`, `rows`: which columns are unique, and how many rows there can be. `narrowing` finds the keys that filters
 //!   and groups make. `growth` limits an owner's products.
@@ -29,6 +30,7 @@ mod narrowing;
 mod operator;
 mod program;
 mod rel;
+mod release;
 mod rows;
 mod shape;
 mod staircase;
@@ -48,6 +50,7 @@ pub use lists::{Answers, Carried, Origin, Traced};
 pub use operator::{Call, Fold, Frame, Join, JoinKey, JoinKind, Method, Nearest, Operator, Size, SortKey, Window};
 pub use program::{Output, OutputColumn, Program, Unique};
 pub use rel::Rel;
+pub use release::{Guard, Noise, Noised, Release, Selection};
 pub(crate) use rows::most_groups;
 pub use rows::{MAX_PAIRS, MAX_ROWS, most_pairs, most_rows};
 pub use shape::Shape;

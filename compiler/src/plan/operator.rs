@@ -5,7 +5,7 @@ use std::sync::Arc;
 use conclave_exact::Range;
 use serde::{Serialize, Serializer};
 
-use super::{Expr, Field, Id, MAX_ROWS, Rel, Shape};
+use super::{Expr, Field, Id, MAX_ROWS, Rel, Release, Shape};
 use crate::{Table, Type};
 
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -22,6 +22,9 @@ pub enum Operator {
         #[serde(serialize_with = "by_name")]
         table: Arc<Table>,
         columns: Vec<(usize, Id)>,
+        /// One more column: the place of each row's owner among the table's `owners`.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        owner: Option<Id>,
     },
     /// Its input under new ids, as `(old, new)`. The input may serve several operators, and is computed once.
     Reuse(Vec<(Id, Id)>),
@@ -59,6 +62,7 @@ pub enum Operator {
         offset: u64,
         limit: Option<u64>,
     },
+    Release(Release),
 }
 
 fn by_name<S: Serializer>(table: &Table, serializer: S) -> Result<S::Ok, S::Error> {
@@ -293,7 +297,8 @@ impl Operator {
         let ids: Vec<&mut Id> = match &mut operator {
             Self::Unit | Self::Share(_) | Self::Open | Self::Filter(_) => Vec::new(),
             Self::Slice { key: column, .. } | Self::Series { column, .. } => vec![column],
-            Self::Scan { columns, .. } => columns.iter_mut().map(|(_, id)| id).collect(),
+            Self::Scan { columns, owner, .. } => columns.iter_mut().map(|(_, id)| id).chain(owner).collect(),
+            Self::Release(release) => release.ids(),
             Self::Reuse(columns) => columns.iter_mut().map(|(_, id)| id).collect(),
             Self::Map(definitions) => definitions.iter_mut().map(|(id, _)| id).collect(),
             Self::Union(columns) => columns.iter_mut().flat_map(|(id, from)| from.iter_mut().chain([id])).collect(),

@@ -142,7 +142,7 @@ impl Program {
     /// The positions of the columns that are read from a table, or `None` if it is not read at all.
     pub(crate) fn columns_read(&self, table: &Table) -> Option<BTreeSet<usize>> {
         let read = |rel: &Rel| match rel.operator() {
-            Operator::Scan { table: scanned, columns } if scanned.name == table.name => {
+            Operator::Scan { table: scanned, columns, .. } if scanned.name == table.name => {
                 Some(columns.iter().map(|(position, _)| *position).collect::<BTreeSet<_>>())
             }
             _ => None,

@@ -49,8 +49,14 @@ fn fields(operator: &Operator, inputs: &[Rel]) -> Vec<Field> {
         Operator::Series { column, rows } => {
             vec![field(*column, &Shape::number(Type::BigInt, Range::new(0, rows.saturating_sub(1)), false))]
         }
-        Operator::Scan { table, columns } => {
-            columns.iter().map(|&(at, id)| field(id, &Shape::declared(&table.columns[at]))).collect()
+        Operator::Scan { table, columns, owner } => {
+            let place = Shape::number(Type::Integer, Range::new(0, table.owners.len() - 1), false);
+            let declared = columns.iter().map(|&(at, id)| field(id, &Shape::declared(&table.columns[at])));
+            declared.chain(owner.map(|id| field(id, &place))).collect()
+        }
+        Operator::Release(release) => {
+            let given = release.columns.iter().map(|id| inputs[0].field(*id));
+            given.chain(release.totals().iter().map(|total| &total.result)).cloned().collect()
         }
         Operator::Reuse(columns) => columns.iter().map(|&(old, new)| field(new, inputs[0].shape(old))).collect(),
         Operator::Share(_) | Operator::Slice { .. } | Operator::Open | Operator::Filter(_) | Operator::Sort { .. } => {

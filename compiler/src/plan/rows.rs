@@ -42,6 +42,7 @@ impl Bounds<'_> {
             Operator::Reuse(_)
             | Operator::Slice { .. }
             | Operator::Open
+            | Operator::Release(_)
             | Operator::Filter(_)
             | Operator::Map(_)
             | Operator::Window { .. } => self.rows(rel.input()),
@@ -92,7 +93,11 @@ impl Bounds<'_> {
             if columns.iter().all(|id| input.has(*id)) { self.groups(input, &columns) } else { u64::MAX }
         };
         here.min(match rel.operator() {
-            Operator::Filter(_) | Operator::Sort { .. } | Operator::Window { .. } | Operator::Aggregate { .. }
+            Operator::Filter(_)
+            | Operator::Release(_)
+            | Operator::Sort { .. }
+            | Operator::Window { .. }
+            | Operator::Aggregate { .. }
                 if !columns.is_empty() =>
             {
                 within(rel.input(), columns.clone())

@@ -86,6 +86,7 @@ impl Uses {
                 self.kept.extend(calls.iter().flat_map(|call| call.argument.into_iter().chain([call.result.id])));
             }
             Operator::Sort { order, .. } => self.kept.extend(order.iter().map(|key| key.column)),
+            Operator::Release(_) => self.kept.extend(rel.operator().mentions()),
             Operator::Unit
             | Operator::Series { .. }
             | Operator::Scan { .. }

@@ -138,6 +138,8 @@ fn fills_its_bound(rel: &Rel) -> bool {
     match rel.operator() {
         Operator::Aggregate { keys, .. } => keys.is_empty(),
         Operator::Filter(_) | Operator::Reuse(_) => false,
+        Operator::Scan { table, .. } => table.pad_rows_to.is_none(),
+        Operator::Release(release) => release.keeps_every_row() && fills_its_bound(rel.input()),
         Operator::Join(join) => matches!(join.kind, JoinKind::Mark(_)) && fills_its_bound(rel.input()),
         _ => rel.inputs().iter().all(fills_its_bound),
     }

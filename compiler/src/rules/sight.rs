@@ -57,7 +57,9 @@ impl Eyes {
         let mut sight = inputs.first().cloned().unwrap_or(Sight { rows: true, columns: BTreeSet::new() });
         let sorted = inputs.iter().zip(rel.operator().sorts_by()).all(|(input, keys)| input.shows(keys));
         let seen: Vec<Id> = match rel.operator() {
-            Operator::Scan { table, columns } => {
+            Operator::Scan { table, columns, .. } => {
+                let is_its_own = matches!(&self.viewer, Viewer::Party(party) if table.owners == [party.as_str()]);
+                sight.rows = table.pad_rows_to.is_none() || is_its_own;
                 let trusted = |column: &crate::Column| match &self.viewer {
                     Viewer::Everyone => column.public,
                     Viewer::Party(party) => {
@@ -107,6 +109,10 @@ impl Eyes {
             }
             Operator::Sort { offset, limit, .. } => {
                 sight.rows &= sorted || (*offset, *limit) == (0, None);
+                Vec::new()
+            }
+            Operator::Release(release) => {
+                sight.rows &= release.keeps_every_row();
                 Vec::new()
             }
             Operator::Unit | Operator::Share(_) | Operator::Slice { .. } | Operator::Open => Vec::new(),

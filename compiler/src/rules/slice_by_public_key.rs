@@ -77,7 +77,7 @@ fn slices(rel: &Rel, slicing: usize) -> Option<(Rel, Rel)> {
 /// Every scan below, with its public column, if rows that differ in those never meet and the table's own is `key`.
 fn scans_by(rel: &Rel, key: Id) -> Option<Vec<(Rel, Id)>> {
     match rel.operator() {
-        Operator::Scan { table, columns } => {
+        Operator::Scan { table, columns, .. } => {
             columns.iter().any(|(at, id)| *id == key && table.columns[*at].public).then(|| vec![(rel.clone(), key)])
         }
         Operator::Share(_) | Operator::Filter(_) => scans_by(rel.input(), key),

@@ -1,6 +1,7 @@
 //! SQL's aggregates, made of counts, sums, minima and maxima.
 
 use conclave_exact::{Range, Rounding, power_of_ten};
+use sqlparser::ast::Spanned;
 
 use super::block::{Block, Grouping, Over, Pending};
 use super::coerce::{condition, decimal, rescale};
@@ -8,10 +9,12 @@ use super::intervals::Interval;
 use super::items::direction;
 use super::numbers::{self, Folder, QUOTIENT_SCALE, number};
 use super::operators::Operand;
+use super::release::{Measure, Purpose};
 use super::written::Written;
 use super::{Binder, regression};
-use crate::error::{Result, refuse};
-use crate::plan::{Dialect, Expr, Field, Fold, Frame, Ids, MAX_ROWS, Shape, SortKey, Window};
+use crate::check::Taken;
+use crate::error::{Result, Spot, refuse};
+use crate::plan::{Dialect, Expr, Field, Fold, Frame, Ids, MAX_ROWS, Op, Shape, SortKey, Window};
 use crate::{MAX_PRECISION, Type};
 
 pub(super) const NAMES: &[&str] = &[
@@ -109,6 +112,9 @@ impl Grouping {
     }
 }
 
+/// The values that an aggregate takes from each row, and its `FILTER`.
+type Read = (Vec<Expr>, Expr);
+
 fn filtered(value: Option<Expr>, filter: &Expr, call: &Written) -> Option<Expr> {
     if call.syntax.filter.is_some() { Some(filter.then(&value.unwrap_or(Expr::boolean(true)))) } else { value }
 }
@@ -136,14 +142,19 @@ impl Binder<'_> {
         }
         // What the argument needs is computed on the rows, before they are grouped.
         let mut grouping = block.grouping.take().unwrap_or_default();
+        let spot = self.protection.is_some().then(|| self.spot(call.syntax.name.span())).unwrap_or_default();
+        self.settle(&block.source, &mut grouping, block.sets.as_ref(), *block.spot.get_or_insert(spot))?;
         let mut rows = Block {
             steps: std::mem::take(&mut grouping.before),
             ..Block::new(block.source.clone(), "another aggregate")
         };
         let result = match call.name.as_str() {
+            _ if matches!(grouping.purpose, Purpose::Release(_)) => {
+                self.measure(&mut rows, &mut grouping, call, spot)?
+            }
             "string_agg" => Operand::Value(self.string_agg(&mut rows, &mut grouping, call)?),
-            name if takes_a_pair(name) => Operand::Value(self.aggregate_pairs(&mut rows, &mut grouping, call)?),
-            _ => self.aggregate_rows(&mut rows, &mut grouping, call)?,
+            name if takes_a_pair(name) => Operand::Value(self.aggregate_pairs(&mut rows, &mut grouping, call)?.0),
+            _ => self.aggregate_rows(&mut rows, &mut grouping, call)?.0,
         };
         if !rows.mentions.is_empty() && !rows.mentions.iter().any(|(id, _)| rows.source.rel.has(*id)) {
             refuse!("an aggregate in a subquery must read that subquery's own columns; move it to the outer query");
@@ -152,16 +163,37 @@ impl Binder<'_> {
         Ok(result)
     }
 
-    fn aggregate_pairs(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<Expr> {
+    /// An aggregate of a release.
+    fn measure(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written, spot: Spot) -> Result<Operand> {
+        let (exact, (mut values, mut filter)) = match call.name.as_str() {
+            "string_agg" => refuse!("string_agg would list protected values one by one; count them with GROUP BY"),
+            name if takes_a_pair(name) => self.aggregate_pairs(rows, grouping, call)?,
+            _ => self.aggregate_rows(rows, grouping, call).map(|(exact, taken)| (exact.value(), taken))?,
+        };
+        let mut name = call.name.clone();
+        if name == "count_if" && !call.distinct {
+            (name, filter) = ("count".into(), Expr::test(Op::And, [filter, condition(values.remove(0))?]));
+        }
+        let (taken, Purpose::Release(measures)) = (Taken { name, values, filter, spot }, &mut grouping.purpose) else {
+            return Ok(Operand::of(exact));
+        };
+        Ok(Operand::of(match self.protection.as_ref().is_some_and(|protection| protection.calibration.is_some()) {
+            true => self.noised(measures, taken, call.distinct)?,
+            false => Measure::exact(self, measures, taken, exact),
+        }))
+    }
+
+    fn aggregate_pairs(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<(Expr, Read)> {
         let ([first, second], [], false) = (&call.args[..], &call.syntax.within_group[..], call.distinct) else {
             refuse!("{} takes two numbers, and no DISTINCT or WITHIN GROUP", call.name)
         };
         let (pair, filter) = ([self.expr(rows, first)?, self.expr(rows, second)?], self.filter_of(rows, call)?);
-        let pair = pair.map(|value| filter.then(&value));
-        compose_pair(&call.name, pair, &mut |fold, value| grouping.fold(self.ids, fold, value))
+        let taken = pair.each_ref().map(|value| filter.then(value));
+        let result = compose_pair(&call.name, taken, &mut |fold, value| grouping.fold(self.ids, fold, value))?;
+        Ok((result, (pair.into(), filter)))
     }
 
-    fn aggregate_rows(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<Operand> {
+    fn aggregate_rows(&mut self, rows: &mut Block, grouping: &mut Grouping, call: &Written) -> Result<(Operand, Read)> {
         let name = call.name.as_str();
         let (value, percentile) = match (name, call.args.as_slice(), call.syntax.within_group.as_slice()) {
             ("percentile_cont" | "percentile_disc", [fraction], [key]) if !call.distinct => {
@@ -180,11 +212,12 @@ impl Binder<'_> {
         };
         let (operand, filter) =
             (value.map(|value| self.operand(rows, value)).transpose()?, self.filter_of(rows, call)?);
+        let read = (Vec::from_iter(operand.clone().map(Operand::value)), filter.clone());
         // Parts that are known to be zero, or small, are not once the interval is one number.
         if let (Some(Operand::Interval(interval)), "sum" | "avg", false) = (&operand, name, call.distinct) {
             let total = if name == "sum" { Interval::sum } else { Interval::mean };
             let total = total(&interval.only_if(&filter), &mut |fold, value| grouping.fold(self.ids, fold, value));
-            return Ok(Operand::Interval(total));
+            return Ok((Operand::Interval(total), read));
         }
         let mut value = filtered(operand.map(Operand::value), &filter, call);
         if call.distinct && !matches!(name, "min" | "max") {
@@ -196,7 +229,7 @@ impl Binder<'_> {
             }
             None => compose(name, value, &mut |fold, value| grouping.fold(self.ids, fold, value)),
         }
-        .map(Operand::of)
+        .map(|result| (Operand::of(result), read))
     }
 
     /// Numbers each group's values in order, and takes those at the wanted place.
@@ -230,8 +263,7 @@ impl Binder<'_> {
         // A value's weight falls from one to zero as its place gets a whole row away from the wanted one.
         let from_zero = |count: &Expr| count.minus(&Expr::integer(1));
         let distance = from_zero(&number).times(&one).minus(&from_zero(&count).times(fraction));
-        let weight =
-            one.minus(&Expr::new(crate::plan::Op::Abs, vec![distance], Type::BigInt)).greatest(&Expr::integer(0));
+        let weight = one.minus(&Expr::new(Op::Abs, vec![distance], Type::BigInt)).greatest(&Expr::integer(0));
         let total =
             grouping.fold(self.ids, Fold::Sum, Some(&value.times(&weight.assume(Range::new(0, power_of_ten(places))))));
         let exact = total.assume(value.times(&one).range().clone()).retype(decimal(value.ty().scale() + places));

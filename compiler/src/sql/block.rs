@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 use sqlparser::ast::NamedWindowDefinition;
 
 use super::decorrelate;
+use super::release::{Measure, Protection, Purpose};
 use super::scope::Bound;
 use super::subtotals::Sets;
 use crate::band::{Band, Bounds};
@@ -27,6 +28,8 @@ pub(super) struct Block {
     pub grouping: Option<Grouping>,
     /// With these, `grouping` has no keys of its own, and is made once for each set.
     pub sets: Option<Sets>,
+    /// Where its first aggregate, window or subquery is written, if the output has protected tables.
+    pub spot: Option<Spot>,
 }
 
 #[derive(Clone, Default)]
@@ -36,6 +39,7 @@ pub(super) struct Grouping {
     /// Each value that an aggregate takes `DISTINCT`, and the column that has it once in each group.
     pub distinct: Vec<(Expr, Field)>,
     pub calls: Vec<Pending<Fold>>,
+    pub purpose: Purpose,
 }
 
 /// A call whose argument is not yet a column.
@@ -88,6 +92,7 @@ impl Block {
             steps: Vec::new(),
             grouping: None,
             sets: None,
+            spot: None,
         }
     }
 
@@ -128,8 +133,18 @@ impl Block {
 
     /// Builds the operators, and a column for each of the expressions.
     pub fn finish(self, ids: &mut Ids, exprs: &[Expr]) -> Result<(Rel, Vec<Id>)> {
-        let mut builder =
-            Builder { ids, rel: self.source.rel, mentions: self.mentions, risky: Vec::new(), grouped: None };
+        self.finish_under(None, ids, exprs)
+    }
+
+    /// The same, for a block whose grouping may be a release.
+    pub fn finish_under(
+        self,
+        protection: Option<&mut Protection>,
+        ids: &mut Ids,
+        exprs: &[Expr],
+    ) -> Result<(Rel, Vec<Id>)> {
+        let (rel, spot, mentions) = (self.source.rel, self.spot.unwrap_or_default(), self.mentions);
+        let mut builder = Builder { ids, rel, spot, mentions, risky: Vec::new(), grouped: None, protection };
         match (self.grouping, self.sets) {
             (Some(grouping), Some(sets)) => builder.group_by_sets(grouping, &sets)?,
             (Some(grouping), None) => builder.group(grouping)?,
@@ -141,19 +156,21 @@ impl Block {
     }
 }
 
-struct Builder<'a> {
-    ids: &'a mut Ids,
-    rel: Rel,
-    mentions: Vec<(Id, Spot)>,
+pub(super) struct Builder<'a> {
+    pub ids: &'a mut Ids,
+    pub rel: Rel,
+    pub protection: Option<&'a mut Protection>,
+    pub spot: Spot,
+    pub mentions: Vec<(Id, Spot)>,
     /// The subqueries' columns that can fail. Each is spelt out where it is used, so that a `CASE` guards it.
     risky: Vec<(Id, Expr)>,
     /// Once the rows are grouped: the rows as they were, and the column of each key.
-    grouped: Option<(Rel, Vec<(Expr, Field)>)>,
+    pub grouped: Option<(Rel, Vec<(Expr, Field)>)>,
 }
 
 impl Builder<'_> {
     /// An expression in terms of the groups, if there are any.
-    fn resolve(&self, expr: &Expr) -> Result<Expr> {
+    pub fn resolve(&self, expr: &Expr) -> Result<Expr> {
         let keys = self.grouped.as_ref().map_or(&[][..], |(_, keys)| keys);
         let keys = keys.iter().filter(|(key, _)| !key.columns().is_empty());
         // Two NOTs cancel, so the opposite of a key such as `a <> b` no longer has that key in it.
@@ -187,7 +204,7 @@ impl Builder<'_> {
         calls.into_iter().map(call).collect()
     }
 
-    fn steps(&mut self, steps: Vec<Step>) -> Result<()> {
+    pub fn steps(&mut self, steps: Vec<Step>) -> Result<()> {
         for step in steps {
             self.rel = match step {
                 Step::Filter(condition) => self.rel.filter(self.resolve(&condition)?),
@@ -232,11 +249,16 @@ impl Builder<'_> {
             .ok_or_else(|| CompileError::unsupported("min or max over a RANGE frame of months", "give it in days"))
     }
 
-    /// Stacks the groups of each set. They are merged from the finest groups, unless a value counts once or by its place.
+    /// Stacks the groups of each set. They are merged from the finest groups, unless a value counts once or by its place,
+    /// or each set is a release of its own.
     fn group_by_sets(&mut self, grouping: Grouping, sets: &Sets) -> Result<()> {
-        let (rows, results) = (self.rel.clone(), Vec::from_iter(grouping.calls.iter().map(|call| call.result.clone())));
+        let measures = if let Purpose::Release(measures) = &grouping.purpose { Some(measures) } else { None };
+        let (rows, results): (_, Vec<Field>) = match measures {
+            Some(measures) => (self.rel.clone(), measures.iter().map(Measure::result).cloned().collect()),
+            None => (self.rel.clone(), grouping.calls.iter().map(|call| call.result.clone()).collect()),
+        };
         let has_windows = grouping.before.iter().any(|step| matches!(step, Step::Window(..)));
-        let groups = if grouping.distinct.is_empty() && !has_windows {
+        let groups = if grouping.distinct.is_empty() && !has_windows && measures.is_none() {
             let has_pairs = crate::lower::multiplies(&rows, self.ids);
             self.group(Grouping { keys: sets.values(&sets.all()), ..grouping })?;
             sets.each().map(|set| sets.merged(self.ids, &self.rel, set, has_pairs)).collect()
@@ -259,7 +281,11 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn group(&mut self, Grouping { before, keys, distinct, calls }: Grouping) -> Result<()> {
+    pub fn group(&mut self, mut grouping: Grouping) -> Result<()> {
+        if let Purpose::Release(measures) = std::mem::take(&mut grouping.purpose) {
+            return self.release(grouping, measures);
+        }
+        let Grouping { before, keys, distinct, calls, .. } = grouping;
         self.steps(before)?;
         let rows = self.rel.clone();
         let keys: Vec<(Expr, Field)> =

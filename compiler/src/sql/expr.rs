@@ -33,6 +33,9 @@ impl Binder<'_> {
     pub(super) fn operand(&mut self, block: &mut Block, expr: &ast::Expr) -> Result<Operand> {
         self.nested(expr, |binder| {
             let operand = binder.timed(block, expr)?;
+            if binder.protection.is_some() && block.spot.is_none() && !block.steps.is_empty() {
+                block.spot = Some(binder.spot_of(expr));
+            }
             match &operand {
                 Operand::Value(value) => check_size(value)?,
                 Operand::Interval(interval) => interval.expressions().into_iter().try_for_each(check_size)?,

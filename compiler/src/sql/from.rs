@@ -112,11 +112,18 @@ impl Binder<'_> {
         let scan = Operator::Scan {
             table: table.clone(),
             columns: columns.iter().map(|column| column.id).enumerate().collect(),
+            owner: None,
         };
         Ok(Bound::new(Rel::new(scan, Vec::new()), columns))
     }
 
     pub(super) fn join(&mut self, left: Bound, join: &ast::Join) -> Result<Bound> {
+        let joined = self.join_as_written(left, join)?;
+        self.vet(&joined.rel, |binder| binder.spot(join.relation.span()))?;
+        Ok(joined)
+    }
+
+    fn join_as_written(&mut self, left: Bound, join: &ast::Join) -> Result<Bound> {
         use JoinOperator::*;
         let (kind, mirrored, constraint) = match &join.join_operator {
             Join(on) | Inner(on) | CrossJoin(on) => (Kind::Inner, false, on),

@@ -25,7 +25,7 @@ impl NamedColumns {
             return self.trace(input, id);
         }
         let sources: Vec<Id> = match rel.operator() {
-            Operator::Scan { table, columns } => {
+            Operator::Scan { table, columns, .. } => {
                 let positions = columns.iter().filter(|(_, column)| *column == id).map(|(position, _)| *position);
                 return self.inputs.extend(positions.map(|position| (table.name.clone(), position)));
             }

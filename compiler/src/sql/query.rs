@@ -18,7 +18,9 @@ const MAX_COLUMNS: u32 = 200_000;
 
 impl Binder<'_> {
     pub(super) fn query(&mut self, query: &ast::Query) -> Result<Bound> {
-        self.clauses(query).map_err(|error| error.at(|| self.spot(query.span())))
+        let bound = self.clauses(query).map_err(|error| error.at(|| self.spot(query.span())))?;
+        self.vet(&bound.rel, |binder| binder.spot(query.span()))?;
+        Ok(bound)
     }
 
     fn clauses(&mut self, query: &ast::Query) -> Result<Bound> {
@@ -124,6 +126,7 @@ impl Binder<'_> {
         limit: Option<&ast::Expr>,
         offset: Option<&ast::Expr>,
     ) -> Result<Bound> {
+        let written = limit.or(offset);
         let mut count = |count: Option<&ast::Expr>| {
             let Some(count) = count else { return Ok(None) };
             self.nested(count, |binder| {
@@ -143,6 +146,7 @@ impl Binder<'_> {
         let (limit, offset) = (count(limit)?, count(offset)?.unwrap_or(0));
         if limit.is_some() || offset > 0 {
             bound.rel = bound.rel.then(Operator::Sort { order: bound.order.clone(), offset, limit });
+            self.vet(&bound.rel, |binder| written.map(|count| binder.spot_of(count)).unwrap_or_default())?;
         }
         Ok(bound)
     }

@@ -12,7 +12,7 @@ use super::items::{Item, Value, bare, chain, direction};
 use super::parse::{refuse_any, unsupported};
 use super::scope::{Bound, Named, means, name_of, simple, unknown_column};
 use crate::error::{Result, refuse};
-use crate::plan::{Expr, Op, SortKey};
+use crate::plan::{Expr, Id, Op, Rel, SortKey};
 use crate::spec::MAX_COLUMNS;
 
 /// What PostgreSQL calls a column that has no `AS`.
@@ -117,7 +117,10 @@ impl Binder<'_> {
             parts.into_iter().partition(|part| has_window || part.columns().iter().any(|id| pending.contains(id)));
         block.source.rel = source.rel.filter(Expr::test(Op::And, early));
         block.steps.push(Step::Filter(Expr::test(Op::And, late)));
+        let spot = block.spot;
+        self.vet(&block.source.rel, |binder| binder.spot_of(condition))?;
         source.rel = block.finish(self.ids, &[])?.0;
+        self.vet(&source.rel, |binder| spot.unwrap_or_else(|| binder.spot_of(condition)))?;
         Ok(source)
     }
 
@@ -275,7 +278,8 @@ impl Binder<'_> {
         let keeps_rows = block.grouping.is_none() && matches!(distinct, None | Some(Distinct::All));
         let inherited = if keeps_rows && order.is_empty() { block.source.order.clone() } else { Vec::new() };
         let exprs = shown.iter().map(|(_, value)| value).chain(order.iter().map(|key| &key.column)).chain(&distinct_on);
-        let (mut rel, ids) = block.finish(self.ids, &exprs.cloned().collect::<Vec<_>>())?;
+        let spot = *block.spot.get_or_insert(block.mentions.first().map(|(_, spot)| *spot).unwrap_or_default());
+        let (mut rel, ids) = self.finish(block, &shown, &exprs.cloned().collect::<Vec<_>>())?;
         let (columns, rest) = ids.split_at(shown.len());
         shown.iter().zip(columns).for_each(|((name, _), id)| self.ids.alias(*id, name));
         let order: Vec<SortKey> = order.iter().zip(rest).map(|(key, id)| key.on(*id)).collect();
@@ -283,14 +287,30 @@ impl Binder<'_> {
             Some(Distinct::Distinct) if order.iter().any(|key| !columns.contains(&key.column)) => {
                 refuse!("with SELECT DISTINCT, ORDER BY can use only what is in the select list; add it there")
             }
-            Some(Distinct::Distinct) => rel = rel.aggregate(columns.to_vec(), Vec::new()),
+            Some(Distinct::Distinct) => {
+                let keys = columns.iter().map(|id| rel.field(*id).expr()).collect();
+                let (grouping, rows) = (Some(Grouping { keys, ..Grouping::default() }), Bound::new(rel, Vec::new()));
+                rel = self.finish(Block { grouping, spot: Some(spot), ..Block::new(rows, "DISTINCT") }, &[], &[])?.0;
+            }
             Some(Distinct::On(_)) => {
                 let number = rel.number_rows(self.ids, rest[order.len()..].to_vec(), order.clone());
                 rel = rel.filter(number.equals(&Expr::integer(1)));
             }
             _ => {}
         }
+        self.vet(&rel, |_| spot)?;
         let columns = shown.into_iter().zip(columns).map(|((name, _), id)| Named::new(name, *id)).collect();
         Ok(Bound { rel, columns, order: [order, inherited].concat() })
+    }
+
+    /// Builds a block whose grouping may be a release. `shown` is its select list.
+    fn finish(&mut self, mut block: Block, shown: &[(String, Expr)], exprs: &[Expr]) -> Result<(Rel, Vec<Id>)> {
+        if let Some(grouping) = &mut block.grouping {
+            self.settle(&block.source, grouping, block.sets.as_ref(), block.spot.unwrap_or_default())?;
+        }
+        if let Some(calibration) = self.protection.as_mut().and_then(|protection| protection.calibration.as_mut()) {
+            calibration.note_aliases(shown);
+        }
+        block.finish_under(self.protection.as_mut(), self.ids, exprs)
     }
 }

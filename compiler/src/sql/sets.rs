@@ -40,6 +40,7 @@ impl Binder<'_> {
             let (operator, quantifier, second) = run[0];
             let combined = self.set_operation(all, operator, quantifier, others);
             all = combined.map_err(|error| error.at(|| self.spot(second.span())))?;
+            self.vet(&all.rel, |binder| binder.spot(second.span()))?;
         }
         Ok(all)
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use sqlparser::ast;
 
 use crate::Type;
-use crate::plan::{Expr, Field, Fold, Id, Ids, Operator, Rel, Shape};
+use crate::plan::{Expr, Field, Id, Ids, Operator, Rel};
 
 pub(super) struct Key {
     /// Its value in a row.
@@ -39,8 +39,7 @@ impl Sets {
         set.iter().map(|at| self.keys[*at].value.expr()).collect()
     }
 
-    /// One set's groups, from those by all keys. If the rows are a join's pairs, there may be more than a total's range
-    /// allows for.
+    /// One set's groups, from those by all keys.
     pub fn merged(&self, ids: &mut Ids, finest: &Rel, set: &Set, has_pairs: bool) -> Rel {
         let Operator::Aggregate { calls, .. } = finest.operator() else { return finest.again() };
         if set.len() == self.keys.len() {
@@ -48,17 +47,7 @@ impl Sets {
         }
         let (mut merges, mut results) = (Vec::new(), Vec::new());
         for call in calls {
-            let (merge, Shape { range, ty, .. }) =
-                (call.function.merging().call(ids, Some(&call.result), false), &call.result.shape);
-            let total = match call.function {
-                Fold::Count => merge.result.expr().or_else(&Expr::integer(0)),
-                _ => merge.result.expr(),
-            };
-            let total = match call.function {
-                Fold::Min | Fold::Max => total,
-                _ if has_pairs => total.confine(range.clone(), *ty),
-                _ => total.assume(range.clone()),
-            };
+            let (merge, total) = call.merged(ids, has_pairs);
             results.push((call.result.id, total));
             merges.push(merge);
         }

@@ -13,6 +13,7 @@ mod memory;
 mod null_on_error;
 mod pairs;
 mod parties;
+mod protect;
 mod query;
 mod retries;
 mod rewrites;

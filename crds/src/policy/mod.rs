@@ -1,10 +1,11 @@
 //! Holds a query against a data owner's `allow`.
 //!
 //! Every table that the spec says this party owns is checked, whether or not the plan reads it, and against every
-//! output's recipients. Only `failures` and `sizes` rest on the compiler's account of what flows where. `schema` holds
-//! the query's declarations against the owner's.
+//! output's recipients. Only `failures`, `sizes` and `protect` rest on the compiler's account of what flows where.
+//! `schema` holds the query's declarations against the owner's, and `cost` is what a run takes from a budget.
 
 mod cost;
+mod protect;
 mod schema;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ mod tests;
 use std::collections::BTreeMap;
 
 pub use self::cost::{Cost, cost};
+pub use self::protect::authorize_unbound;
 use crate::{Allow, Cause, DisclosureStatus, Local, ProtectedUse, QuerySpec, TableSpec, printable};
 
 /// What a compiled query asks of one party.
@@ -41,6 +43,12 @@ impl Ask<'_> {
     }
 }
 
+impl Allow {
+    fn permits_failures(&self) -> bool {
+        self.failures != Some(false) && self.protect.is_none()
+    }
+}
+
 /// Why a party does not run a query. It names no file.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
@@ -51,6 +59,9 @@ pub enum Refusal {
     /// One whose better remedy is to change the query.
     #[error("{party} does not allow {asked}, by `{key}` in the `allow` of table `{table}`; {way_out}")]
     Forbidden { party: String, table: String, asked: String, key: String, way_out: String },
+    /// One that the query's own `protect` does not permit, where the owner has set none.
+    #[error("the `protect` of table `{table}` does not permit {asked}; {way_out}")]
+    Unprotected { table: String, asked: String, way_out: String },
     #[error("in the PartyBinding of {party}, the `allow` of table `{table}` {problem}")]
     Malformed { party: String, table: String, problem: String },
 }
@@ -62,11 +73,12 @@ pub fn authorize(ask: &Ask, local: &Local) -> Result<(), Refusal> {
             return Err(Refusal::Unbound { party: ask.party.to_owned(), table: table.name.clone() });
         };
         let policy = Policy { ask, table, allow: &bound.allow };
-        policy.is_well_formed()?;
+        policy.is_well_formed(local)?;
         policy.parties()?;
         policy.viewers()?;
         policy.declarations()?;
         policy.version()?;
+        policy.protection()?;
         policy.failures()?;
         policy.sizes()?;
         policy.digest()?;
@@ -107,9 +119,15 @@ impl Policy<'_> {
         names.filter(|name| disclosure.columns.contains(&format!("{}.{name}", self.table.name)))
     }
 
-    fn is_well_formed(&self) -> Verdict {
+    fn is_well_formed(&self, local: &Local) -> Verdict {
         let problem = match &self.allow.schema {
-            Some(schema) => schema::flaw(schema, &self.allow.keys),
+            Some(schema) => {
+                let of_protect = || protect::flaw(self.allow.protect.as_ref()?, schema, local);
+                schema::flaw(schema, &self.allow.keys).or_else(of_protect)
+            }
+            None if self.allow.protect.is_some() => {
+                Some("has `protect`, which needs a `schema`; `conclave init --from` drafts one".into())
+            }
             None if self.allow.failures == Some(false) => {
                 Some("has `failures: false`, which needs a `schema`; `conclave init --from` drafts one".into())
             }
@@ -205,21 +223,15 @@ impl Policy<'_> {
 
     fn failures(&self) -> Verdict {
         let failures = self.ask.disclosures.iter().filter(|disclosure| disclosure.kind == "failure");
-        for failure in failures.filter(|_| self.allow.failures == Some(false)) {
+        for failure in failures.filter(|_| !self.allow.permits_failures()) {
             let Some(column) = self.own_columns(failure).next() else { continue };
-            let way_out = match failure.cause {
-                // The source is checked against the owner's schema, whatever the query declares.
-                Some(Cause::Declaration) => continue,
-                Some(Cause::UniqueAcrossOwners) => "take that `unique` or key out of the query",
-                Some(Cause::Work) => {
-                    "join on a key that one side has once (`unique`, or GROUP BY), and keep text short and its \
-                     length constant"
-                }
-                Some(Cause::Pairs) => "take `maxPairs` out of the query, and bound the join by `maxRepeats`",
-                Some(Cause::Check) | None => "set `nullOnError: true` in the query, or compute in a wider type",
-            };
+            let Some(way_out) = failure.cause.unwrap_or(Cause::Check).way_out() else { continue };
             let asked = format!("a failure that depends on `{}.{column}`: {}", self.table.name, failure.what);
-            return self.forbidden(&asked, "failures: false", way_out);
+            return self.forbidden(
+                &asked,
+                if self.allow.protect.is_some() { "protect" } else { "failures: false" },
+                way_out,
+            );
         }
         Ok(())
     }

@@ -31,7 +31,7 @@ impl ColumnSpec {
     }
 }
 
-fn same_name(a: &str, b: &str) -> bool {
+pub(super) fn same_name(a: &str, b: &str) -> bool {
     a.to_lowercase() == b.to_lowercase()
 }
 
@@ -79,7 +79,7 @@ pub(super) fn excess(table: &TableSpec, schema: &[ColumnSpec], allow: &Allow) ->
     let includes = |key: &[String], own: &[String]| own.iter().all(|a| key.iter().any(|b| same_name(a, b)));
     let mut declared = [table.keys.clone(), unique_columns(&table.columns)].concat().into_iter();
     // It is the query's key that is checked. If the owner's is false, a longer one asks where its twin rows differ.
-    let follows = |key: &[String], own| includes(key, own) && (allow.failures != Some(false) || includes(own, key));
+    let follows = |key: &[String], own| includes(key, own) && (allow.permits_failures() || includes(own, key));
     let key = declared.find(|key| !own_keys.iter().any(|own| follows(key, own)))?;
     Some(Excess {
         asked: format!("`{}` to be declared unique in `{}`", key.join(", "), table.name),

@@ -10,6 +10,7 @@
 //! - `list`, `list_match`, `list_operators`: the same by circuit PSI, when the owners have the keys
 //!   in the clear.
 //! - `list_fetch`, `list_chains`: the same when all but the keys is already shares.
+//! - `noise`: differentially private totals.
 //! - `release`: results, row counts and failed checks.
 
 mod column;
@@ -24,6 +25,7 @@ mod list_fetch;
 mod list_match;
 mod list_operators;
 mod merge;
+mod noise;
 mod order;
 mod permutation;
 mod quicksort;

@@ -3,6 +3,7 @@
 mod functions;
 mod lanes;
 mod lists;
+mod noise;
 mod numbers;
 mod orders;
 mod tables;

@@ -58,12 +58,13 @@ async fn compute_locally(plan: &Plan, party: &str, tables: &Tables, folder: Fold
     Ok(())
 }
 
-/// The most rows that a local table can have, by the row counts of the tables that it is computed from.
+/// The most rows that a local table can have, by the row counts that the tables below it appear to have.
 async fn public_bound(clear: &mut Clear, local: &Rel) -> Result<u64> {
     let mut counts = HashMap::new();
     for scan in nodes([local]) {
         if let Operator::Scan { table, .. } = scan.operator() {
-            counts.insert(scan.clone(), clear.count(table).await?);
+            let rows = if let Some(rows) = table.pad_rows_to { rows } else { clear.count(table).await? };
+            counts.insert(scan.clone(), rows);
         }
     }
     Ok(most_rows(local, &|rel| counts.get(rel).copied()))

@@ -3,6 +3,7 @@
 //! - `clear`: operators and expressions in the clear, on DataFusion and Arrow.
 //! - `secure`: the same under MPC.
 //! - `coding`: values as the fixed-width numbers that MPC holds and a recipient is sent.
+//! - `noise`: draws for differential privacy, which both of those add.
 //! - `folder`: the files by which a party's stages hand over. `encoded` and `padded` are two of them: an owner's rows
 //!   of a share, and a result that it sends.
 //! - `local`, `node`: the stages themselves. `peers` and `slices` serve the joint one.
@@ -13,6 +14,7 @@ mod encoded;
 mod folder;
 mod local;
 mod node;
+mod noise;
 mod padded;
 mod peers;
 mod secure;
@@ -32,6 +34,7 @@ use tokio::runtime::{Builder, Runtime};
 pub use self::clear::memory::{MEMORY_LIMIT, memory_limit};
 pub use self::local::{deliver, pooled, prepare};
 pub use self::node::{Cost, compute, compute_and_record};
+pub use self::noise::Laplace;
 pub use self::peers::Sight;
 use crate::Fault;
 

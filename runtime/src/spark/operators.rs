@@ -31,6 +31,8 @@ impl<'a> Query<'a> {
 pub struct Writer<'a, 'b> {
     /// The table of a name, if all its rows that count here are on Spark.
     pub table: &'b dyn Fn(&str) -> Option<&'a Table>,
+    /// This party's place among the owners of the table of a name.
+    pub owner: &'b dyn Fn(&str) -> Option<usize>,
     /// Whether an operator's rows have been computed already, and may not be computed again.
     pub is_kept: &'b dyn Fn(&Rel) -> bool,
 }
@@ -58,7 +60,8 @@ impl<'a> Writer<'a, '_> {
             Operator::Unit => "(SELECT 1)".to_owned(),
             Operator::Series { column, rows } => format!("(SELECT id AS {column} FROM range({rows}))"),
             Operator::Aggregate { keys, calls } if keys.is_empty() && calls.is_empty() => "(SELECT 1)".to_owned(),
-            Operator::Scan { table, columns } => {
+            Operator::Scan { table, columns, owner } => {
+                changed.extend(owner.map(|id| (id, (self.owner)(&table.name).map(|place| format!("{place}L")))));
                 let table = (self.table)(&table.name)?;
                 changed.extend(columns.iter().map(|(position, id)| (*id, table.value(*position))));
                 table.view.clone()

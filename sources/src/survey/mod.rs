@@ -135,6 +135,8 @@ pub fn declared<'a>(name: &str, columns: impl IntoIterator<Item = (&'a str, Type
         public: false,
     };
     Table {
+        protect: None,
+        pad_rows_to: None,
         name: name.to_owned(),
         owners: Vec::new(),
         columns: columns.into_iter().map(column).collect(),

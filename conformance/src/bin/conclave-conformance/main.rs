@@ -2,6 +2,7 @@
 //!
 //! - `generate`: random tables and queries.
 //! - `hostile`: queries that try to learn one fact, held against their disclosures. These need no PostgreSQL.
+//! - `protected`: random queries with thresholds and noise, each against the same rules written out in SQL.
 //! - `analyst`, `tpch`: fifty everyday queries, and the TPC-H example.
 //! - `compare`: when two results are the same. `dice`: the generators' choices.
 
@@ -10,6 +11,7 @@ mod compare;
 mod dice;
 mod generate;
 mod hostile;
+mod protected;
 mod tpch;
 
 use anyhow::Result;
@@ -26,6 +28,8 @@ enum Command {
     Generate(generate::Args),
     /// Runs queries that try to learn one fact about one person, and checks that they learn only what is listed.
     Hostile(hostile::Args),
+    /// Runs random queries on protected tables.
+    Protected(protected::Args),
     /// Checks that the rows in the .slt files are PostgreSQL's.
     Slt {
         /// Writes PostgreSQL's rows into the files instead.
@@ -51,6 +55,7 @@ fn main() -> Result<()> {
         Command::Analyst(args) => analyst::run(&args),
         Command::Generate(args) => generate::run(&args),
         Command::Hostile(args) => hostile::run(&args),
+        Command::Protected(args) => protected::run(&args),
         Command::Slt { record: true } => postgres_with_the_suites_tables()?.record(),
         Command::Slt { record: false } => postgres_with_the_suites_tables()?.check(),
         Command::Tpch(args) => tpch::run(&args),

@@ -64,7 +64,17 @@ pub fn compiled(digest: &str, all: &[&str]) -> Compiled {
     stages.extend(all.contains(&"d").then(|| stage("deliver-d", Role::Deliver, &["d"])));
     let (digest, compute) = (digest.to_owned(), ALL.map(str::to_owned).into());
     let (backend, disclosures, warnings) = (Backend::Replicated, vec![], vec![]);
-    let outline = Outline { digest, plan_version: 1, backend, compute, stages, disclosures, warnings };
+    let outline = Outline {
+        digest,
+        plan_version: 1,
+        backend,
+        compute,
+        stages,
+        disclosures,
+        warnings,
+        guarantees: vec![],
+        expected_errors: vec![],
+    };
     Compiled { outline, reads: BTreeMap::new() }
 }
 

@@ -1,7 +1,7 @@
 //! The cleartext engine. DataFusion joins, groups and sorts; every expression is computed here, exactly as under MPC.
 //! DataFusion's own typing and rewriting never see the plan, as its arithmetic is not Conclave's.
 //!
-//! - `operators`, `nearest`: the plan's operators as DataFusion's.
+//! - `operators`, `nearest`, `release`: the plan's operators as DataFusion's.
 //! - `schedule`: what is computed ahead, so that whether a stage fails does not depend on what DataFusion skips.
 //! - `kernel`: Rust functions as DataFusion's.
 //! - `expression`, `numbers`, `calls`: expressions on Arrow arrays.
@@ -20,6 +20,7 @@ mod on_postgres;
 mod on_spark;
 mod operators;
 mod pool;
+mod release;
 mod schedule;
 mod tally;
 
@@ -49,8 +50,15 @@ use crate::streamed::streamed;
 /// A column of counts. No declared column can have this name.
 const COUNT: &str = "\n";
 
-/// One owner's rows of a table, and the positions of the columns that it has opened.
-type Source = (Arc<dyn TableProvider>, Vec<usize>);
+/// One owner's rows of a table.
+#[derive(Clone)]
+struct Source {
+    rows: Arc<dyn TableProvider>,
+    /// The positions of the columns that it has opened.
+    opened: Vec<usize>,
+    /// Its place among the table's owners.
+    owner: usize,
+}
 
 pub(super) struct Clear {
     state: SessionState,
@@ -76,7 +84,9 @@ impl Clear {
                 let rows = tables
                     .get(&table.name)
                     .ok_or_else(|| Fault::internal(format!("{party} has not opened {}", table.name)))?;
-                clear.sources.entry(table.name.clone()).or_default().push((rows.clone(), columns));
+                let owner = table.owners.iter().position(|owner| owner == party).unwrap_or(0);
+                let source = Source { rows: rows.clone(), opened: columns, owner };
+                clear.sources.entry(table.name.clone()).or_default().push(source);
                 opened.push(table);
             }
         }
@@ -90,7 +100,10 @@ impl Clear {
         for table in opened.iter().filter(|table| may_outgrow || !is_scanned_in_time(table)) {
             clear.count(table).await?;
         }
-        let count = |table: &Table| clear.counts.get(&table.name).copied().unwrap_or(0);
+        for table in &opened {
+            clear.check_padding(table).await?;
+        }
+        let count = |table: &Table| table.pad_rows_to.or(clear.counts.get(&table.name).copied()).unwrap_or(0);
         if let Some((rel, rows)) = outgrows_the_limit(roots, &count) {
             return Err(check_failed(plan.growth_refusal(&rel, rows)));
         }
@@ -170,10 +183,28 @@ impl Clear {
             _ if let Some(rows) = self.counts.get(&table.name) => *rows,
             Some(table) => table.rows,
             None if let Some(rows) = self.count_on_postgres(&table.name).await? => rows,
-            None => self.count_rows(self.scan(table, &[])?).await?,
+            None => self.count_rows(self.scan(table, &[], None)?).await?,
         };
         self.counts.insert(table.name.clone(), rows);
         Ok(rows)
+    }
+
+    /// Holds each owner's rows to `padRowsTo`.
+    async fn check_padding(&mut self, table: &Table) -> Result<()> {
+        let Some(most) = table.pad_rows_to else { return Ok(()) };
+        let mut counts = Vec::new();
+        match self.sources[&table.name].clone().as_slice() {
+            [_] => counts.push(self.count(table).await?),
+            pooled => {
+                for source in pooled {
+                    counts.push(self.count_rows(read(&source.rows, Some(Vec::new()))?).await?);
+                }
+            }
+        }
+        match counts.into_iter().find(|rows| *rows > most) {
+            Some(rows) => Err(check_failed(table.padding_failure()).with_detail(format!("it has {rows}"))),
+            None => Ok(()),
+        }
     }
 
     /// Whether two rows with no NULL are the same.
@@ -194,7 +225,7 @@ impl Clear {
 
     /// Holds each owner's rows to the `maxRepeats` of every column that was opened.
     async fn check_repeats(&self, table: &Table) -> Result<()> {
-        for (source, opened) in &self.sources[&table.name] {
+        for Source { rows: source, opened, .. } in &self.sources[&table.name] {
             for (at, position) in opened.iter().enumerate() {
                 let Some(most) = table.columns[*position].max_repeats else { continue };
                 let is_false = match self.has_repeats_on_spark(table, *position, most)? {

@@ -10,25 +10,25 @@ use datafusion::catalog::TableProvider;
 use datafusion::logical_expr::LogicalPlanBuilder as Builder;
 
 use super::operators::scanned;
-use super::{Clear, read};
+use super::{Clear, Source, read};
 use crate::engine::Result;
 use crate::source::PostgresTable;
 
 impl Clear {
-    /// The table of this name and its opened columns, if it has no rows here but those in PostgreSQL.
-    fn postgres_table(&self, name: &str) -> Option<(&PostgresTable, &[usize])> {
-        let [(source, opened)] = &self.sources.get(name)?[..] else { return None };
-        Some((source.downcast_ref()?, opened))
+    /// The table of this name and its source, if it has no rows here but those in PostgreSQL.
+    fn postgres_table(&self, name: &str) -> Option<(&PostgresTable, &Source)> {
+        let [source] = &self.sources.get(name)?[..] else { return None };
+        Some((source.rows.downcast_ref()?, source))
     }
 
     /// The rows of `input`, though perhaps not all of those that `condition` drops.
     pub(super) fn narrowed(&self, input: &Rel, condition: &Expr) -> Result<Builder> {
-        if let Operator::Scan { table, columns } = input.operator()
+        if let Operator::Scan { table, columns, owner } = input.operator()
             && !self.kept.contains_key(input)
-            && let Some((source, opened)) = self.postgres_table(&table.name)
-            && let Some(source) = source.narrowed(condition, columns)
+            && let Some((all, source)) = self.postgres_table(&table.name)
+            && let Some(rows) = all.narrowed(condition, columns)
         {
-            return scanned(&(Arc::new(source), opened.to_vec()), table, columns);
+            return scanned(&Source { rows: Arc::new(rows), ..source.clone() }, table, columns, *owner);
         }
         self.plan(input)
     }

@@ -13,13 +13,14 @@ use crate::spark::{Query, Table, Writer};
 impl Clear {
     /// The table of this name, if it has no rows here but those on Spark.
     pub(super) fn spark_table(&self, name: &str) -> Option<&Table> {
-        let [(source, _)] = &self.sources.get(name)?[..] else { return None };
-        source.downcast_ref()
+        let [source] = &self.sources.get(name)?[..] else { return None };
+        source.rows.downcast_ref()
     }
 
     fn spark_query(&self, rel: &Rel) -> Option<Query<'_>> {
         self.sources.keys().find_map(|name| self.spark_table(name))?;
-        Writer { table: &|name| self.spark_table(name), is_kept: &|rel| self.kept.contains_key(rel) }.query(rel)
+        let owner = &|name: &str| Some(self.sources.get(name)?.first()?.owner);
+        Writer { table: &|name| self.spark_table(name), owner, is_kept: &|rel| self.kept.contains_key(rel) }.query(rel)
     }
 
     /// Whether Spark can compute `rel` for each operator that reads it, with the same rows each time.

@@ -23,6 +23,7 @@ use datafusion::logical_expr::{
 use super::expression::evaluate;
 use super::kernel::kernel;
 use super::numbers::{convert, outside, storage, storage_for};
+use super::release::add_noise;
 use super::tally::{Tally, Total};
 use super::{Clear, Source, read, table_of};
 use crate::Fault;
@@ -102,13 +103,16 @@ fn settled(Field { id, shape }: &Field) -> Expr {
 }
 
 /// These columns of one owner's rows.
-pub(super) fn scanned((source, opened): &Source, table: &Table, columns: &[(usize, Id)]) -> Result<Builder> {
+pub(super) fn scanned(source: &Source, table: &Table, columns: &[(usize, Id)], owner: Option<Id>) -> Result<Builder> {
+    let (owner, Source { rows: source, opened, .. }) =
+        (owner.map(|id| lit(source.owner as i64).alias(id.to_string())), source);
     let positions = columns.iter().map(|(position, _)| opened.iter().position(|opened| opened == position));
     let positions = positions.collect::<Option<Vec<_>>>();
     let rows = read(source, Some(positions.ok_or_else(|| Fault::internal("a column that is read was not opened"))?))?;
     let values = rows.schema().columns().into_iter().map(Expr::Column).zip(columns);
     let stored = |position: usize| storage(&Shape::declared(&table.columns[position]));
-    Ok(rows.project(values.map(|(value, (position, id))| converted(value, stored(*position)).alias(id.to_string())))?)
+    let values = values.map(|(value, (position, id))| converted(value, stored(*position)).alias(id.to_string()));
+    Ok(rows.project(values.chain(owner))?)
 }
 
 impl Clear {
@@ -119,7 +123,11 @@ impl Clear {
             _ if let Some(rows) = self.on_spark(rel)? => rows,
             Operator::Unit => Builder::empty(true),
             Operator::Series { rows, .. } => series(rel.fields(), *rows)?,
-            Operator::Scan { table, columns } => self.scan(table, columns)?,
+            Operator::Scan { table, columns, owner } => self.scan(table, columns, *owner)?,
+            Operator::Release(release) => match release.noise() {
+                Some(noise) => add_noise(self.plan(rel.input())?, noise)?,
+                None => self.plan(rel.input())?,
+            },
             Operator::Share(_) | Operator::Slice { .. } | Operator::Open => {
                 return Err(Fault::internal("a local stage lacks rows that come from elsewhere"));
             }
@@ -179,8 +187,8 @@ impl Clear {
     }
 
     /// The rows of every owner whose tables this engine has.
-    pub(super) fn scan(&self, table: &Table, columns: &[(usize, Id)]) -> Result<Builder> {
-        union(self.sources.get(&table.name).into_iter().flatten().map(|source| scanned(source, table, columns)))
+    pub(super) fn scan(&self, table: &Table, columns: &[(usize, Id)], owner: Option<Id>) -> Result<Builder> {
+        union(self.sources.get(&table.name).into_iter().flatten().map(|source| scanned(source, table, columns, owner)))
     }
 
     /// The groups of a table that is read row by row, by way of a [`Tally`], if the key and the calls suit one.

@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 
 use conclave_compiler::plan::{
-    Expr, Field, Fold, Function, Id, JoinKind, Method, Op, Operator, Rel, Shape, Sorting, most_rows,
+    Expr, Field, Fold, Function, Id, JoinKind, Method, Noised, Op, Operator, Rel, Shape, Sorting, most_rows,
 };
 use conclave_compiler::{Backend, Change, Plan};
 
@@ -268,6 +268,12 @@ impl Footprint<'_> {
         let rows = if is_padded { read + made } else { read.max(made) };
         let own = match (rel.operator(), &rel.tactic().sorting) {
             (Operator::Filter(_) | Operator::Map(_) | Operator::Reuse(_), _) => 0.0,
+            (Operator::Release(release), _) => {
+                // A party's own draws, and two parties' as shares while an adder works on them.
+                let noise = |total: &Noised| (8.0 + 4.0) * in_bits(width(&total.result.shape));
+                let shuffled = release.noise().map_or(0.0, |_| COPIES * self.row_bytes(rel.input().fields()));
+                rows * (shuffled + release.totals().iter().map(noise).sum::<f64>())
+            }
             _ if sorted_by.is_empty() => rows * COPIES * self.row_bytes(moved),
             (_, Sorting::Matched) => {
                 let in_shares = (0..sides.len()).any(|at| self.demand.matches_shares(rel, at));

@@ -4,7 +4,7 @@
 //! - `footprint`, `room`: how much memory a run needs, and whether the computing parties have it.
 //! - `schedule`: the order of the operators, and which run side by side.
 //! - `relation`: a secret table whose columns have ids.
-//! - `expression`, `join`, `operator`: each part of a plan, in the engine's operations.
+//! - `expression`, `join`, `operator`, `release`: each part of a plan, in the engine's operations.
 //! - `lists`: those that are done by PSI, on rows that the owners keep.
 //! - `extremes`: an aggregate and a join that share one sort.
 
@@ -17,6 +17,7 @@ mod join;
 mod lists;
 mod operator;
 mod relation;
+mod release;
 mod room;
 mod schedule;
 
@@ -115,6 +116,7 @@ fn span_name(rel: &Rel) -> &'static str {
         Operator::Aggregate { .. } => "mpc Aggregate",
         Operator::Window { .. } => "mpc Window",
         Operator::Sort { .. } => "mpc Sort",
+        Operator::Release(_) => "mpc Release",
         _ => "mpc Table",
     }
 }

@@ -69,6 +69,7 @@ impl Interpreter<'_> {
         };
         match rel.operator() {
             Operator::Join(join) => return self.join(rel, join, [inputs.remove(0), input]),
+            Operator::Release(release) => return self.release(release, input),
             Operator::Reuse(columns) => {
                 let wanted = columns.iter().filter(|(_, new)| self.demand.has_column(rel, *new));
                 input.cells = wanted.map(|(old, new)| (*new, input.cell(*old).clone())).collect()

@@ -1,11 +1,14 @@
 //! Checks a spec, and fills in its defaults.
 
+mod protection;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use conclave_crds::{ColumnSpec, OutputSpec, QuerySpec, TableSpec};
 use serde::Serialize;
 
+pub(crate) use self::protection::spend;
 use crate::error::{Result, refuse, suggestion};
 use crate::plan::{Rel, Shape};
 use crate::version::Version;
@@ -89,6 +92,10 @@ fn party_name(name: &String) -> Result<()> {
 }
 
 impl Spec {
+    pub fn table(&self, name: &str) -> Option<&Table> {
+        self.tables.iter().map(|table| &**table).find(|table| table.name == name)
+    }
+
     /// Whether two parties compute, and not three.
     pub fn is_between_two(&self) -> bool {
         self.compute.as_ref().unwrap_or(&self.parties).len() == 2
@@ -110,7 +117,7 @@ impl Spec {
             parties: spec.parties.clone(),
             compute: spec.compute.clone(),
             tables: Vec::new(),
-            outputs: spec.outputs.clone(),
+            outputs: Vec::new(),
             reveal_sizes: spec.reveal_sizes.iter().cloned().collect(),
             null_on_error: spec.null_on_error,
             max_pairs: spec.max_pairs,
@@ -131,9 +138,9 @@ impl Spec {
         }
         valid.tables = count("`tables`", spec.tables.len(), 1, MAX_TABLES)
             .and_then(|()| distinct("`tables`", spec.tables.iter().map(|table| &table.name)))
-            .and_then(|()| each(&spec.tables, |table| valid.table(table).map(Arc::new)))
+            .and_then(|()| each(&spec.tables, |table| valid.declared(table).map(Arc::new)))
             .map_err(under("tables"))?;
-        count("`outputs`", spec.outputs.len(), 1, MAX_OUTPUTS)
+        valid.outputs = count("`outputs`", spec.outputs.len(), 1, MAX_OUTPUTS)
             .and_then(|()| distinct("`outputs`", spec.outputs.iter().map(|output| &output.name)))
             .and_then(|()| each(&spec.outputs, |output| valid.output(output)))
             .map_err(under("outputs"))?;
@@ -154,13 +161,15 @@ impl Spec {
         distinct(field, names)
     }
 
-    fn output(&self, output: &OutputSpec) -> Result<()> {
+    fn output(&self, output: &OutputSpec) -> Result<OutputSpec> {
         // A cluster takes no other name: it is part of a URL in the results store.
         file_name("an output", &output.name, "ASCII letters", |c| c.is_ascii_alphanumeric())?;
-        self.parties(&format!("`to` of output `{}`", output.name), &output.to, 1, 16).map_err(under("to"))
+        self.parties(&format!("`to` of output `{}`", output.name), &output.to, 1, 16).map_err(under("to"))?;
+        let noise = output.noise.as_ref().map(|noise| self.noise(noise)).transpose().map_err(under("noise"))?;
+        Ok(OutputSpec { noise, ..output.clone() })
     }
 
-    fn table(&self, table: &TableSpec) -> Result<Table> {
+    fn declared(&self, table: &TableSpec) -> Result<Table> {
         file_name("a table", &table.name, "letters", char::is_alphanumeric)?;
         let field = |field: &str| format!("`{field}` of table `{}`", table.name);
         self.parties(&field("owners"), &table.owners, 1, 16).map_err(under("owners"))?;
@@ -186,7 +195,14 @@ impl Spec {
         let keys = count(&field("keys"), table.keys.len(), 0, 64).and_then(|()| each(&table.keys, key));
         let mut keys = BTreeSet::from_iter(keys.map_err(under("keys"))?);
         keys.extend((0..columns.len()).filter(|&at| table.columns[at].unique).map(|at| vec![at]));
-        Ok(Table { name: table.name.clone(), owners: table.owners.clone(), columns, keys: keys.into_iter().collect() })
+        let (name, owners, keys) = (table.name.clone(), table.owners.clone(), keys.into_iter().collect());
+        let protect = table.protect.as_ref().map(|protect| self.protect(protect, &columns)).transpose();
+        let (protect, pad_rows_to) = (protect.map_err(under("protect"))?, table.pad_rows_to);
+        if let Some(rows) = pad_rows_to {
+            let is_usable = self.version.must_have(Change::Protection, "padRowsTo").and(row_bound("padRowsTo", rows));
+            is_usable.map_err(under("padRowsTo"))?;
+        }
+        Ok(Table { name, owners, columns, keys, protect, pad_rows_to })
     }
 
     fn column(&self, column: &ColumnSpec) -> Result<Column> {
