@@ -7,7 +7,7 @@ from .case import Case, Data, literal
 
 def reference_sql(case: Case) -> str:
     # DuckDB has no syntax for the precision in the interval of TPC-H's first query.
-    return str(case.spec["outputs"][0]["sql"]).replace(" day (3)", " day")
+    return case.reference or str(case.spec["outputs"][0]["sql"]).replace(" day (3)", " day")
 
 
 def expect(case: Case, data: Data) -> None:

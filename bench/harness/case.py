@@ -68,6 +68,8 @@ class Case:
     ordered: bool = False
     # How far a number may be from DuckDB's, which divides in floating point.
     tolerance: float = 1e-6
+    # What DuckDB runs, if the spec's own SQL does not say all.
+    reference: str | None = None
 
     def write_query(self, path: Path) -> None:
         head = {"apiVersion": "conclave.dev/v1alpha1", "kind": "ConclaveQuery", "metadata": {"name": "bench"}}

@@ -18,8 +18,10 @@ fn each_is_explained_as_it_was() {
         "audience-overlap",
         "comorbidity",
         "credit-scores",
+        "flu-stays",
         "last-touch",
         "market-concentration",
+        "pay-survey",
         "recurrent-cdiff",
     ] {
         insta::assert_snapshot!(example, plan(example).text());

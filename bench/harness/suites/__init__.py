@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 from ..bench import Bench
-from . import attribution, match, orq, paper, rules, slow, tpcds, tpch, two
+from . import attribution, match, orq, paper, protect, rules, slow, tpcds, tpch, two
 
 SUITES: dict[str, Callable[[Bench], None]] = {
     "orq": orq.run,
     "match": match.run,
     "time": attribution.run,
+    "protect": protect.run,
     "paper": paper.run,
     "tpch": tpch.run,
     "tpcds": tpcds.run,

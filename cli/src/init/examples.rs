@@ -12,22 +12,32 @@ macro_rules! example {
     ($name:literal: $($table:literal),+) => {
         ($name, &[example!($name, "query.yaml"), $(example!($name, concat!("data/", $table, ".csv"))),+])
     };
+    ($name:literal: $table:literal with a binding at $($party:literal),+) => {
+        ($name, &[
+            example!($name, "query.yaml"),
+            $(example!($name, concat!("data/", $party, "/", $table, ".csv")),)+
+            $(example!($name, concat!("data/", $party, "/party.yaml"))),+
+        ])
+    };
     ($name:literal, $path:expr) => {
         ($path, include_str!(concat!("../../../examples/", $name, "/", $path)))
     };
 }
 
-const EXAMPLES: [Example; 7] = [
+const EXAMPLES: [Example; 10] = [
+    example!("aisle-totals": "sales" with a binding at "shop-a", "shop-b"),
     example!("aspirin-count": "hospital-a/diagnoses", "hospital-a/medications", "hospital-b/diagnoses", "hospital-b/medications"),
     example!("audience-overlap": "publisher/audience", "retailer/purchases"),
     example!("comorbidity": "hospital-a/diagnoses", "hospital-b/diagnoses"),
     example!("credit-scores": "regulator/demographics", "bank-a/scores", "bank-b/scores"),
+    example!("flu-stays": "stays" with a binding at "hospital-a", "hospital-b"),
     example!("last-touch": "publisher/views", "retailer/sales"),
     example!("market-concentration": "cabs-a/trips", "cabs-b/trips", "cabs-c/trips"),
+    example!("pay-survey": "staff" with a binding at "firm-a", "firm-b", "firm-c"),
     example!("recurrent-cdiff": "hospital-a/diagnoses", "hospital-b/diagnoses"),
 ];
 
-pub fn names() -> [&'static str; 7] {
+pub fn names() -> [&'static str; 10] {
     EXAMPLES.map(|(name, _)| name)
 }
 

@@ -14,6 +14,7 @@ mod mistakes;
 #[path = "../../../e2e/src/pages.rs"]
 mod pages;
 mod processes;
+mod protect;
 mod reference;
 mod run;
 mod stage;

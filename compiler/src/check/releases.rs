@@ -151,6 +151,8 @@ pub(crate) fn refuse_exact_failures(spec: &Spec, program: &Program, found: &Find
     let exposed = exposed(&all);
     for (number, failure) in found.disclosures.iter().enumerate() {
         let Some(way_out) = failure.cause.and_then(Cause::way_out) else { continue };
+        let is_of_pairs = failure.cause == Some(Cause::Check) && spec.null_on_error;
+        let way_out = if is_of_pairs { "aggregate each table by its join key before the joins" } else { way_out };
         let mut places = found.permits.iter().filter(|(_, entry)| *entry == number).map(|(rel, _)| rel).peekable();
         let is_read = |table: &Table| (0..table.columns.len()).any(|at| failure.columns.contains(&table.qualified(at)));
         let table = match places.peek() {

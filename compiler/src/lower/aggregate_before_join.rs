@@ -20,6 +20,8 @@ enum Totals {
     Final,
     /// Another aggregate adds them up. It would pass over a NULL, so an overflow fails the run even with `nullOnError`.
     Partial,
+    /// Each row of one side is in a group once at most, so they are no larger than a table's.
+    OfOneSide,
 }
 
 pub(super) fn has_duplicates(rel: &Rel) -> bool {
@@ -31,6 +33,11 @@ pub(super) fn has_duplicates(rel: &Rel) -> bool {
 
 pub(super) fn aggregate_before_join(rel: &Rel, ids: &mut Ids) -> Option<Rel> {
     aggregate_one_side(rel, ids, Totals::Final)
+}
+
+/// The same, on the caller's word that each group meets a right row once at most, and that the calls read only those.
+pub(super) fn aggregate_right_rows(rel: &Rel, ids: &mut Ids) -> Option<Rel> {
+    aggregate_one_side(rel, ids, Totals::OfOneSide)
 }
 
 fn aggregate_one_side(rel: &Rel, ids: &mut Ids, totals: Totals) -> Option<Rel> {
@@ -132,6 +139,7 @@ impl Wanted {
             // There may be more pairs than any table has rows, which the ranges further up do not allow for.
             let value = match call.function {
                 Fold::Min | Fold::Max => value,
+                _ if self.totals == Totals::OfOneSide => value.assume(shape.range.clone()).retype(shape.ty),
                 _ if self.totals == Totals::Final && shape.nullable => value.confine(shape.range.clone(), shape.ty),
                 _ => Expr::new(Op::Check(shape.range.clone()), vec![value], shape.ty),
             };

@@ -6,7 +6,7 @@
 
 use std::collections::HashSet;
 
-use super::aggregate_before_join::aggregate_before_join;
+use super::aggregate_before_join::aggregate_right_rows;
 use super::one_partner::{first_partners, ways};
 use crate::Type;
 use crate::band::{Band, Bounds};
@@ -150,7 +150,7 @@ impl<'a> Distinct<'a> {
         let partials = Vec::from_iter(self.calls.iter().zip(&values).map(partial));
         let groups = Vec::from_iter(self.keys.iter().map(|(id, _)| *id));
         let by_key = pairs.aggregate([groups.clone(), join.keys_of(0)].concat(), partials.clone());
-        let mut by_key = aggregate_before_join(&by_key, ids)?;
+        let mut by_key = aggregate_right_rows(&by_key, ids)?;
 
         let (mut merges, mut results) = (Vec::new(), Vec::new());
         for (own @ (call, _), partial) in self.calls.iter().zip(&partials) {

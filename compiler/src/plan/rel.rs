@@ -6,7 +6,9 @@ use std::sync::Arc;
 use conclave_exact::Range;
 
 use super::keys::{Key, keys};
-use super::{Call, Expr, Field, Fold, Id, Ids, Join, JoinKind, Op, Operator, Shape, Size, SortKey, Tactic, Window};
+use super::{
+    Call, Expr, Field, Fold, Frame, Id, Ids, Join, JoinKind, Op, Operator, Shape, Size, SortKey, Tactic, Window,
+};
 use crate::Type;
 
 /// A table that the plan computes. It is cheap to clone, and equal only to its own clones.
@@ -319,6 +321,17 @@ impl Rel {
     /// Whether it is a join on time.
     pub fn is_nearest_join(&self) -> bool {
         matches!(self.operator(), Operator::Join(Join { nearest: Some(_), .. }))
+    }
+
+    /// Whether the order in which it takes rows that tie, which is random, can change its result.
+    pub fn draws_lots(&self) -> bool {
+        let takes_ties_together = |call: &Call<Window>| {
+            matches!(call.function, Window::Rank | Window::DenseRank | Window::Fold(_, Frame::Peers | Frame::Partition))
+        };
+        match self.operator() {
+            Operator::Window { calls, .. } => !calls.iter().all(takes_ties_together),
+            operator => matches!(operator, Operator::Sort { .. }) || self.is_nearest_join(),
+        }
     }
 
     /// The same rows with these columns too, NULL in every row.

@@ -196,7 +196,8 @@ impl Uses {
             if is_a_key(&a) && is_a_key(&b) {
                 let pairs = a.reads.iter().flat_map(|(a, _)| b.reads.iter().map(|(b, _)| (a.clone(), b.clone())));
                 self.joined.extend(pairs);
-                return self.choose(Value::all([a, b]).read_as(How::Presence), spot);
+                let reads = a.reads.into_iter().chain(b.reads).map(|(origin, _)| (origin, How::Presence)).collect();
+                return self.choose(Value { reads, form: Form::Copy }, spot);
             }
         }
         self.choose(self.value(condition), spot);

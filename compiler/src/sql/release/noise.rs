@@ -66,8 +66,7 @@ impl Part {
         let (zero, rows) = (Expr::constant(self.ty, 0), Some(value).filter(|value| value.shape().nullable));
         match self.kind {
             Kind::Count if self.bounds == Range::new(0, 1) => {
-                let is_there = |value: &Expr| value.is_null().not().then(&Expr::boolean(true));
-                vec![rows.map_or(Expr::integer(1), |value| one_if_there(&fold(Fold::Max, Some(&is_there(value)))))]
+                vec![rows.map_or(Expr::integer(1), |mark| one_if_there(&fold(Fold::Max, Some(mark))))]
             }
             Kind::Count => vec![clamped(&fold(Fold::Count, rows), &self.bounds).or_else(&zero)],
             Kind::Sum => vec![clamped(&fold(Fold::Sum, Some(value)).retype(self.ty), &self.bounds).or_else(&zero)],
@@ -244,7 +243,11 @@ impl Builder<'_> {
 
     /// Adds up each term in each group. With `all_groups`, one with no rows is there too.
     fn totals(&mut self, groups: &Groups, terms: &[Expr], all_groups: bool) -> Result<Vec<Field>> {
-        let mut held = Vec::from_iter(terms.iter().map(|term| self.rel.hold(self.ids, term)));
+        let named =
+            terms.iter().zip(1..).map(|(term, number)| (self.ids.fresh(&format!("part{number}")), term.clone()));
+        let named = Vec::from_iter(named);
+        self.rel = self.rel.map(named.clone());
+        let mut held = Vec::from_iter(named.iter().map(|(id, _)| self.rel.field(*id).clone()));
         if all_groups && !groups.keys.is_empty() {
             (self.rel, held) = with_empty_groups(self.ids, &self.rel, &groups.keys, &held)?;
         }

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::{Groups, Made};
 use crate::error::Result;
 use crate::lower::multiplies;
-use crate::plan::{Call, Expr, Field, Fold, Id, Ids, JoinKind, Op};
+use crate::plan::{Call, Expr, Field, Fold, Id, Ids, JoinKind, Op, Rel, nodes};
 use crate::sql::block::{Builder, Grouping, Pending};
 
 /// The counts of people that a release needs. Each is of those who have a row in the group where a condition holds.
@@ -98,18 +98,21 @@ impl Builder<'_> {
             return self.group(grouping);
         }
         // A total of pairs may overflow in one person's part, and merging the parts would pass over that.
-        if grouping.distinct.is_empty() && grouping.before.is_empty() && !multiplies(&self.rel, self.ids) {
+        let has_pairs = multiplies(&self.rel, self.ids);
+        if grouping.distinct.is_empty() && grouping.before.is_empty() && !has_pairs {
             return self.group_by_way_of_people(groups, grouping.calls, census);
         }
-        let rows = self.rel.clone();
-        self.rel = rows.again();
+        // Two uses of a join can each be spared its pairs. Rows that are picked at random must be the same in both.
+        let (rows, has_ties) = (self.rel.clone(), nodes([&self.rel]).iter().any(Rel::draws_lots));
+        let again = || if has_pairs && !has_ties { rows.clone() } else { rows.again() };
+        self.rel = again();
         self.group_by_way_of_people(groups, Vec::new(), census)?;
         let keys = BTreeSet::from_iter(groups.keys.iter().map(|key| key.id));
         let counts = self.rel.reuse(|id| if keys.contains(&id) { self.ids.like(id) } else { id });
         let pairs = self.rel.fields().iter().zip(counts.fields()).filter(|(own, _)| keys.contains(&own.id));
         let same = pairs.map(|(own, theirs)| Expr::test(Op::Identical, [own.expr(), theirs.expr()]));
         let same = Expr::test(Op::And, Vec::from_iter(same));
-        (self.rel, self.grouped) = (rows.again(), None);
+        (self.rel, self.grouped) = (again(), None);
         self.group(grouping)?;
         self.rel = self.rel.join(JoinKind::Inner, &counts, same);
         Ok(())

@@ -19,6 +19,8 @@ fn verdict(query: &Query, min_group_size: Option<u64>, noise: Option<NoiseSpec>)
         }
     }
     spec.outputs[0].noise = noise;
+    // As the refusal says. Orders with no number would otherwise share a partition.
+    spec.outputs[0].sql = query.sql.replace("PARTITION BY o.order_id", "PARTITION BY o.hem, o.order_id");
     loop {
         let refusal = plan(&spec).err()?.to_string();
         let unbounded = refusal.split_once("add `").and_then(|(_, rest)| rest.split_once(": [low, high]"));

@@ -1,6 +1,6 @@
 //! Leaves to Spark as much as it can do with the tables that are there. DataFusion goes on from what comes back.
 
-use conclave_compiler::plan::{Call, Field, Frame, Operator, Rel, Window, nodes};
+use conclave_compiler::plan::{Field, Operator, Rel, nodes};
 use datafusion::logical_expr::LogicalPlanBuilder as Builder;
 
 use super::kernel::kernel;
@@ -25,7 +25,7 @@ impl Clear {
 
     /// Whether Spark can compute `rel` for each operator that reads it, with the same rows each time.
     pub(super) fn repeats_on_spark(&self, rel: &Rel) -> bool {
-        self.spark_query(rel).is_some() && !nodes([rel]).iter().any(draws_lots)
+        self.spark_query(rel).is_some() && !nodes([rel]).iter().any(Rel::draws_lots)
     }
 
     /// The rows of `rel` from Spark, if it can compute them.
@@ -68,17 +68,6 @@ fn has_repeats(Query { sql, table }: Query, keys: &[String], most: u64) -> Resul
     let (whole, keys) = (keys.join(" IS NOT NULL AND "), keys.join(", "));
     let repeated = format!("SELECT 1 FROM ({sql}) WHERE {whole} IS NOT NULL GROUP BY {keys} HAVING count(1) > {most}");
     Ok(table.counts(format!("SELECT count(1) FROM ({repeated})"), 1)?[0] > 0)
-}
-
-/// Whether the order in which it takes rows that tie, which is random, can change its result.
-fn draws_lots(rel: &Rel) -> bool {
-    let takes_ties_together = |call: &Call<Window>| {
-        matches!(call.function, Window::Rank | Window::DenseRank | Window::Fold(_, Frame::Peers | Frame::Partition))
-    };
-    match rel.operator() {
-        Operator::Window { calls, .. } => !calls.iter().all(takes_ties_together),
-        operator => matches!(operator, Operator::Sort { .. }) || rel.is_nearest_join(),
-    }
 }
 
 /// Whether DataFusion would give these rows in the order of a sort.

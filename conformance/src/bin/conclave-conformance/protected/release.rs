@@ -35,7 +35,7 @@ impl Measure {
     fn draw(dice: &Dice, mode: Mode, rows: &Rows) -> Self {
         let functions = if mode == Mode::Noise { "sum|avg|count" } else { "sum|sum|avg|count|min|max|stddev|var_pop" };
         let (function, value, is_distinct) = match dice.below(8) {
-            0 => ("count", rows.person, true),
+            0 if rows.from.contains(", pid FROM") || rows.rewritten.is_none() => ("count", rows.person, true),
             _ if rows.values.is_empty() => ("count", "*", false),
             1 => ("count", "*", false),
             2 if mode != Mode::Noise => (dice.word("count|sum"), dice.pick(&rows.values), true),
