@@ -7,7 +7,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Budget, ColumnSpec, CsvOptions, Engine, OBJECT_NAME, Protect, Results, Source};
+use crate::{Budget, BudgetStatus, ColumnSpec, CsvOptions, Engine, OBJECT_NAME, Protect, Results, Source, TableStatus};
 
 /// Exactly one of `local`, for this cluster's own party, and `remote`, for a peer.
 #[derive(CustomResource, Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -26,6 +26,7 @@ use crate::{Budget, ColumnSpec, CsvOptions, Engine, OBJECT_NAME, Protect, Result
     printcolumn(name = "Reason", type_ = "string", json_path = ".status.conditions[0].reason"),
     printcolumn(name = "Version", type_ = "string", json_path = ".status.version"),
     printcolumn(name = "Expires", type_ = "string", json_path = ".status.certificateExpires"),
+    printcolumn(name = "Spent", type_ = "string", json_path = ".status.spent"),
     printcolumn(name = "Age", type_ = "date", json_path = ".metadata.creationTimestamp")
 )]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -187,7 +188,8 @@ pub struct Allow {
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct BindingStatus {
-    /// `Ready`: a peer answers and accepts this party, or the local party has its identity.
+    /// `Ready`: a peer answers and accepts this party, or the local party has its identity. `LedgerReadable` is there
+    /// only while it is false.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub conditions: Vec<Condition>,
     /// The version of Conclave that the party runs.
@@ -196,4 +198,13 @@ pub struct BindingStatus {
     /// When the party's certificate expires.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub certificate_expires: Option<Time>,
+    /// What is spent of each of `spec.local.budgets`, and what is left. It is a copy: the ledger decides.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub budgets: Vec<BudgetStatus>,
+    /// How many runs have read each table that has `maxRuns`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tables: Vec<TableStatus>,
+    /// The ε of the first budgets and the runs of the first tables, each over its limit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spent: Option<String>,
 }

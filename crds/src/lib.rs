@@ -4,6 +4,7 @@
 //! of the `types`, and how to `protect` people, with an `amount` of ε and δ.
 //! `policy` holds a query against a binding's `allow`. `file` reads either kind from YAML, and
 //! `manifest` writes the chart's CRDs.
+//! `ledger` is what an owner's runs have spent.
 //! `json_schema` is what an editor needs of them, and `wording` puts users' text into messages.
 //!
 //! The doc comments on fields are what `kubectl explain` prints.
@@ -15,6 +16,7 @@ mod binding;
 mod csv;
 mod file;
 mod json_schema;
+mod ledger;
 mod manifest;
 mod places;
 mod policy;
@@ -29,6 +31,7 @@ pub use binding::{Allow, BindingSpec, BindingStatus, BoundTable, Local, PartyBin
 pub use csv::{CsvOptions, DateOrder, DecimalMark, RowRule};
 pub use file::{Document, FileError, from_yaml};
 pub use json_schema::json_schema;
+pub use ledger::{BudgetStatus, Ledger, Payer, Shortfall, TableStatus, Unreadable};
 pub use manifest::chart_template;
 pub use places::{
     DatabaseSource, Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource,

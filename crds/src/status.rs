@@ -23,6 +23,8 @@ pub mod reason {
     pub const NOT_A_PARTY: &str = "NotAParty";
     pub const BINDING_MISSING: &str = "BindingMissing";
     pub const REFUSED: &str = "Refused";
+    pub const BUDGET_SPENT: &str = "BudgetSpent";
+    pub const LEDGER_UNREADABLE: &str = "LedgerUnreadable";
     pub const ALREADY_RAN: &str = "AlreadyRan";
     pub const SUSPENDED: &str = "Suspended";
     pub const NOT_APPLIED: &str = "NotApplied";

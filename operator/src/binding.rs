@@ -1,22 +1,24 @@
-//! The PartyBinding controller: keeps [`Trust`] in step with the bindings and the identity, and checks on each peer.
+//! The PartyBinding controller: keeps [`Trust`] in step with the bindings and the identity, checks on each peer, and
+//! shows what the party has spent.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use conclave_crds::{BindingSpec, BindingStatus, PartyBinding};
+use conclave_crds::{BindingSpec, BindingStatus, Local, PartyBinding, reason};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use k8s_openapi::jiff::Timestamp;
 use kube::api::PostParams;
 use kube::runtime::controller::Action;
 use kube::{Api, Client, ResourceExt};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Notify, mpsc, watch};
 
 use crate::cache::Cache;
 use crate::conditions::{Stamp, now};
 use crate::control::{CurrentTrust, Trust};
 use crate::identity::Identity;
+use crate::ledger::Snapshot;
 use crate::notice::word;
 use crate::publish::publish;
 use crate::telemetry::metrics::OPERATOR;
@@ -25,6 +27,9 @@ use crate::{Settings, names};
 /// How often a peer, and the identity's Secret, are looked at again.
 const WHEN_WELL: Duration = Duration::from_secs(30);
 const WHEN_UNWELL: Duration = Duration::from_secs(3);
+
+/// The condition that the party's own binding has while its ledger cannot be read.
+const LEDGER_READABLE: &str = "LedgerReadable";
 
 pub struct Bindings {
     client: Client,
@@ -35,6 +40,7 @@ pub struct Bindings {
     trust: watch::Sender<Option<Arc<Trust>>>,
     /// Why the identity cannot be used, if it cannot.
     identity_fault: watch::Sender<Option<String>>,
+    ledger_changed: Notify,
 }
 
 /// What a [`Trust`] was made from.
@@ -46,7 +52,15 @@ type Health = Result<(String, i64), (&'static str, String)>;
 impl Bindings {
     pub fn new(client: Client, settings: Arc<Settings>, cache: Cache<PartyBinding>) -> Self {
         let (trust, identity_fault) = (watch::Sender::new(None), watch::Sender::new(None));
-        Self { client, settings, cache, versions: watch::Sender::default(), trust, identity_fault }
+        Self {
+            client,
+            settings,
+            cache,
+            versions: watch::Sender::default(),
+            trust,
+            identity_fault,
+            ledger_changed: Notify::new(),
+        }
     }
 
     pub fn trust(&self) -> CurrentTrust {
@@ -62,8 +76,14 @@ impl Bindings {
             // A removed party's series go. The others come back with their next check, which is now.
             OPERATOR.party_ready.clear();
             OPERATOR.certificate_expiry.clear();
+            OPERATOR.spending.clear();
         }
         changed
+    }
+
+    /// To be called when the ledger has changed.
+    pub fn notice_spending(&self) {
+        self.ledger_changed.notify_one();
     }
 
     pub async fn run(self: Arc<Self>) -> Result<()> {
@@ -80,7 +100,14 @@ impl Bindings {
                 tokio::time::timeout(pause, versions.changed()).await.ok();
             }
         };
+        let follow_ledger = async {
+            loop {
+                self.ledger_changed.notified().await;
+                drop(queue.send(self.settings.party.clone()));
+            }
+        };
         tokio::select! {
+            never = follow_ledger => never,
             () = self.cache.control(queued, |name| self.clone().reconcile(name)) => Ok(()),
             never = keep_trust => never,
         }
@@ -142,11 +169,31 @@ impl Bindings {
             }
             Err((reason, message)) => stamp.set(&mut status.conditions, "Ready", false, reason, message),
         }
+        if let Some(local) = spec.local.as_ref().filter(|_| name == self.settings.party) {
+            self.show_ledger(local, stamp, &mut status).await?;
+        }
         if binding.status.as_ref() != Some(&status) {
             binding.status = Some(status);
             api.replace_status(&name, &PostParams::default(), &binding).await?;
         }
         Ok(if health.is_ok() { Action::await_change() } else { Action::requeue(WHEN_UNWELL) })
+    }
+
+    async fn show_ledger(&self, local: &Local, stamp: Stamp, status: &mut BindingStatus) -> Result<()> {
+        let ledger = Snapshot::read(&Api::namespaced(self.client.clone(), &self.settings.namespace)).await?.ledger;
+        match &ledger {
+            Ok(ledger) => {
+                status.conditions.retain(|condition| condition.type_ != LEDGER_READABLE);
+                ledger.show(local, status);
+            }
+            Err(error) => {
+                let message = format!("in the ConfigMap {}, {error}", names::LEDGER.0);
+                stamp.set(&mut status.conditions, LEDGER_READABLE, false, reason::LEDGER_UNREADABLE, &message);
+                (status.budgets, status.tables, status.spent) = (Vec::new(), Vec::new(), Some("unknown".to_owned()));
+            }
+        }
+        OPERATOR.spending.show(ledger.is_ok(), status);
+        Ok(())
     }
 
     async fn health(&self, name: &str, spec: &BindingSpec) -> Health {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use conclave_compiler::{COMPILERS, Options, Outline, Plan, STACK_BYTES};
-use conclave_crds::{Ask, DisclosureStatus, Local, QuerySpec, Refusal, authorize};
+use conclave_crds::{Ask, Cost, DisclosureStatus, Local, QuerySpec, Refusal, authorize, cost};
 use tokio::sync::oneshot;
 
 /// A plan, as one party sees it.
@@ -25,9 +25,13 @@ impl Compiled {
 
     /// Holds the plan of `spec` against the `allow` of `local`, which is the binding of `party`.
     pub fn allowed_by(&self, spec: &QuerySpec, party: &str, local: &Local) -> Result<(), Refusal> {
+        self.with_ask(spec, party, |ask| authorize(ask, local))
+    }
+
+    fn with_ask<T>(&self, spec: &QuerySpec, party: &str, answer: impl FnOnce(&Ask) -> T) -> T {
         let Outline { digest, compute, plan_version, .. } = &self.outline;
         let (reads, plan_version, disclosures) = (self.reads.clone(), *plan_version, &self.disclosures());
-        authorize(&Ask { party, spec, digest, compute, reads, plan_version, disclosures }, local)
+        answer(&Ask { party, spec, digest, compute, reads, plan_version, disclosures })
     }
 
     /// As a query's status has them.
@@ -39,6 +43,11 @@ impl Compiled {
 /// What the operator of `party`, whose binding is `local`, would say to `spec` and its `plan`.
 pub fn check_policy(spec: &QuerySpec, plan: &Plan, party: &str, local: &Local) -> Result<(), Refusal> {
     Compiled::of(plan, party).allowed_by(spec, party, local)
+}
+
+/// What that operator would charge its ledger for a run.
+pub fn cost_at(spec: &QuerySpec, plan: &Plan, party: &str, local: &Local) -> Cost {
+    Compiled::of(plan, party).with_ask(spec, party, |ask| cost(ask, local))
 }
 
 /// The plan in each version, newest first. The inner error is the spec's fault, and the outer one is not.

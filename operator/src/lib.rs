@@ -2,6 +2,7 @@
 //!
 //! - `decide` is the life of a query as a pure function. `query` is the controller that does the I/O around it.
 //! - `compiled` is what both need of a plan.
+//! - `ledger` stores what runs have spent of the party's budgets.
 //! - `control` is the link between operators, `notice` is what they tell each other over it, and `board` is who
 //!   hears what.
 //! - `identity` is the party's certificate. `binding` is the PartyBinding controller, which keeps `control` current.
@@ -26,6 +27,7 @@ mod decide;
 pub mod gateway;
 mod identity;
 mod leader;
+mod ledger;
 mod names;
 mod notice;
 mod operator;
@@ -36,6 +38,6 @@ pub mod results;
 mod settings;
 pub mod telemetry;
 
-pub use compiled::check_policy;
+pub use compiled::{check_policy, cost_at};
 pub use operator::run;
 pub use settings::Settings;

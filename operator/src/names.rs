@@ -10,6 +10,8 @@ pub const PUBLIC_CA: (&str, &str) = ("conclave-ca", "ca.crt");
 pub const UPLOAD_KEY: (&str, &str) = ("conclave-upload-key", "key");
 /// The ConfigMap in which the operator leaves the token that deletes results, and its key there.
 pub const DELETE_TOKEN: (&str, &str) = ("conclave-delete-token", "token");
+/// The ConfigMap with the party's ledger, and its key there.
+pub const LEDGER: (&str, &str) = ("conclave-ledger", "ledger.json");
 /// The variable in which the chart gives the operator its pod's address.
 pub const POD_IP: &str = "CONCLAVE_POD_IP";
 pub const IDENTITY_SECRET: &str = "conclave-identity";
@@ -32,6 +34,7 @@ pub mod label {
     pub const JOB: &str = "conclave.dev/job";
     pub const ROLE: &str = "conclave.dev/role";
     pub const RECORD: &str = "conclave.dev/record";
+    pub const LEDGER: &str = "conclave.dev/ledger";
     pub const STAGE: &str = "conclave.dev/stage";
     pub const ATTEMPT: &str = "conclave.dev/attempt";
     pub const FINGERPRINT: &str = "conclave.dev/fingerprint";

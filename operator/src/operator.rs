@@ -22,7 +22,7 @@ use crate::publish::publish;
 use crate::query::{Queries, Receipts};
 use crate::results::UploadKey;
 use crate::telemetry::metrics::{self, OPERATOR};
-use crate::{Settings, leader};
+use crate::{Settings, leader, ledger};
 
 /// Runs the operator of `settings.party`, until it fails or `stop` comes.
 pub async fn run(settings: Settings, stop: impl Future<Output = ()>) -> Result<()> {
@@ -42,6 +42,7 @@ async fn operate(client: Client, settings: Settings) -> Result<()> {
     let (queries, query_feed) = Cache::<ConclaveQuery>::new(&client, &namespace);
     let (bindings, binding_feed) = Cache::<PartyBinding>::new(&client, &namespace);
     let (records, record_feed) = Cache::<ConfigMap>::new(&client, &namespace);
+    let (ledgers, ledger_feed) = Cache::<ConfigMap>::new(&client, &namespace);
     let (_, job_feed) = Cache::<Job>::new(&client, &namespace);
     let (_, pod_feed) = Cache::<Pod>::new(&client, &namespace);
 
@@ -60,7 +61,8 @@ async fn operate(client: Client, settings: Settings) -> Result<()> {
     let own_address =
         env::var(names::POD_IP).ok().and_then(|ip| ip.parse().ok()).unwrap_or(IpAddr::from(Ipv4Addr::LOCALHOST));
     let receipts = Receipts::bind((own_address, names::RECEIPT_PORT), upload_key.clone()).await?;
-    let controller = Arc::new(Queries::new(client, settings.clone(), queries.clone(), followers, upload_key, receipts));
+    let controller =
+        Arc::new(Queries::new(client.clone(), settings.clone(), queries.clone(), followers, upload_key, receipts));
     let (changed, changes) = watch::channel(());
     let board = Arc::new(Stored { party: settings.party.clone(), queries: queries.clone(), records, changes });
 
@@ -75,6 +77,11 @@ async fn operate(client: Client, settings: Settings) -> Result<()> {
         if parties.notice_change() {
             wake_all();
         }
+    };
+    let on_ledger = |_: Option<&ObjectMeta>| {
+        changed.send_replace(());
+        parties.notice_spending();
+        controller.awaiting_ledger().iter().for_each(|query| wake(query));
     };
     let answer_peers = async {
         // A peer that heard "no such query" from an empty cache would cancel its run.
@@ -94,6 +101,8 @@ async fn operate(client: Client, settings: Settings) -> Result<()> {
         () = query_feed.run(None, on_query) => {}
         () = binding_feed.run(None, on_binding) => {}
         () = record_feed.run(Some(label::RECORD), |_| changed.send_replace(())) => {}
+        () = ledger_feed.run(Some(label::LEDGER), on_ledger) => {}
+        () = ledger::close_ended((&client, &namespace), &ledgers, &queries, changed.subscribe()) => {}
         () = job_feed.run(Some(label::QUERY_UID), wake_owner) => {}
         () = pod_feed.run(Some(label::QUERY_UID), wake_owner) => {}
         () = queries.control(queued, |name| controller.clone().reconcile(name)) => {}

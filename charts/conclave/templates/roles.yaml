@@ -15,6 +15,8 @@ rules:
   - {apiGroups: [""], resources: [pods/portforward], resourceNames: [conclave-results-0], verbs: [get, create]}
   {{- else if eq $key "partyAdmin" }}
   - {apiGroups: [conclave.dev], resources: [partybindings], verbs: [create, update, patch, delete]}
+  # To back it up. Only the operator writes it.
+  - {apiGroups: [""], resources: [configmaps], resourceNames: [conclave-ledger], verbs: [get]}
   # With the result reader's port-forward, this deletes results.
   - {apiGroups: [""], resources: [configmaps], resourceNames: [conclave-delete-token], verbs: [get]}
   # A failed pod's log may quote the party's data.

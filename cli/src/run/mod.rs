@@ -1,10 +1,12 @@
 //! `conclave run`: plays every party on this machine.
 //!
-//! `data` finds each party's files. `jobs` says what each party does in a stage, and `processes` runs those, while
-//! `progress` shows how far they are. `stats` adds up the cost, and `outputs` hands over the results.
+//! `data` finds each party's files, and `ledgers` charges their owners. `jobs` says what each party does in a stage, and
+//! `processes` runs those, while `progress` shows how far they are. `stats` adds up the cost, and `outputs` hands over
+//! the results.
 
 mod data;
 mod jobs;
+mod ledgers;
 mod outputs;
 mod processes;
 mod progress;
@@ -61,6 +63,7 @@ pub async fn run(args: Args) -> Result<(), Stop> {
 
     let interruption = interruption()?;
     let scratch = Scratch::new(args.format.unwrap_or_default()).context("cannot make a temporary folder")?;
+    ledgers::charge(&query, &bindings, &data)?;
     let mut processes = Processes::default();
     let work = async {
         if args.cleartext {

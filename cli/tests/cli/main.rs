@@ -9,6 +9,7 @@ mod exports;
 mod failures;
 mod gateways;
 mod init;
+mod ledger;
 mod manual;
 mod mistakes;
 #[path = "../../../e2e/src/pages.rs"]

@@ -69,12 +69,22 @@ impl Draft<'_> {
         // A refusal is final, lest a later, wider `allow` start a query that everyone has forgotten. A dry run starts
         // nothing, and bindings may be applied after their query.
         let (condition, agreed) = (condition::AUTHORIZED, self.status.agreement.is_some());
-        let may_change = reason == reason::BINDING_MISSING || (reason == reason::REFUSED && self.facts.run().suspend);
+        let may_change = match reason {
+            reason::BINDING_MISSING | reason::LEDGER_UNREADABLE => true,
+            reason::REFUSED | reason::BUDGET_SPENT => self.facts.run().suspend,
+            _ => false,
+        };
         Err(if may_change && !agreed {
             Stop::Wait { condition, reason, message }
         } else {
             Stop::Fail { condition, failure: self.own_failure(None, reason), message }
         })
+    }
+
+    pub(super) fn ask<'p>(&'p self, plan: &'p Plan) -> Ask<'p> {
+        let (party, spec, Plan { digest, compute, .. }) = (self.facts.party, &self.facts.query.spec, plan);
+        let (reads, plan_version, disclosures) = (plan.reads.clone(), plan.version, &self.status.disclosures);
+        Ask { party, spec, digest, compute, reads, plan_version, disclosures }
     }
 
     fn objection(&self, plan: &Plan) -> Option<(&'static str, String)> {
@@ -90,18 +100,20 @@ impl Draft<'_> {
 
         let no_tables = Local::default();
         let local = facts.local().unwrap_or(&no_tables);
-        let Plan { digest, compute, .. } = plan;
-        let (reads, plan_version, disclosures) = (plan.reads.clone(), plan.version, &self.status.disclosures);
-        match authorize(&Ask { party, spec, digest, compute, reads, plan_version, disclosures }, local) {
+        match authorize(&self.ask(plan), local) {
             Err(refusal @ Refusal::Unbound { .. }) => return Some((reason::BINDING_MISSING, refusal.to_string())),
             Err(refusal) => return Some((reason::REFUSED, refusal.to_string())),
             Ok(()) => {}
         }
         let (mut binder, mut tables) = (Binder::in_pod(), plan.reads.keys().filter_map(|table| local.table(table)));
         let wrong = tables.find_map(|table| binder.source(local, table).err());
-        let results = || Binder::in_pod().results(local.results.as_ref()?, facts.name(), digest).err();
+        let results = || Binder::in_pod().results(local.results.as_ref()?, facts.name(), &plan.digest).err();
         if let Some(error) = wrong.or_else(results) {
             return Some((reason::BINDING_MISSING, format!("in the PartyBinding of {party}, {error}")));
+        }
+
+        if let Some(objection) = self.status.agreement.is_none().then(|| self.cannot_afford(plan)).flatten() {
+            return Some(objection);
         }
 
         let is_bound = |peer: &str| facts.bindings.get(peer).is_some_and(|binding| binding.remote.is_some());

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use conclave_compiler::Role;
-use conclave_crds::{BindingSpec, ConclaveQuery, Local, QueryStatus, RunSpec, StageStatus};
+use conclave_crds::{BindingSpec, ConclaveQuery, Ledger, Local, QueryStatus, RunSpec, StageStatus, Unreadable};
 use conclave_job::Failure;
 use k8s_openapi::jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -31,6 +31,8 @@ pub struct Facts<'a> {
     pub keys: &'a BTreeMap<Slot, String>,
     /// The record of this name and digest. Before agreement, the digest of any version counts.
     pub record: Option<&'a Record>,
+    /// An empty one, if the party has none yet.
+    pub ledger: &'a Result<Ledger, Unreadable>,
     /// Where this party's queries stand in its queue, by name.
     pub queue: &'a BTreeMap<String, Place>,
 }
@@ -123,10 +125,12 @@ pub struct Record {
     pub completed: bool,
 }
 
-/// To be carried out in this order: `record`, `status`, then the rest. So no pod starts, and no peer hears of a step,
-/// before it is stored.
+/// To be carried out in this order: `ledger`, `record`, `status`, then the rest. So no pod starts, and no peer hears of
+/// a step, before it is paid for and stored.
 #[derive(Debug)]
 pub struct Decision {
+    /// To replace the one in the facts. If that has changed since, the whole decision is void.
+    pub ledger: Option<Ledger>,
     pub record: Option<Record>,
     pub status: QueryStatus,
     pub work: Work,

@@ -1,13 +1,14 @@
 //! The life of a query, as a pure function: [`decide`] takes all that is known and gives the status to store and the
 //! objects that should exist. It keeps nothing between calls, so a restart or a missed event changes nothing.
 //!
-//! A query is compiled and authorised (`admit`), agreed with its peers (`agree`), given a place (`queue`), and run
-//! (`run`, and `stage` for this party's own pods). `version` picks its plan's version, and `facts` has the types that
-//! go in and out.
+//! A query is compiled and authorised (`admit`), agreed with its peers (`agree`), given a place (`queue`), charged to
+//! the ledger (`pay`), and run (`run`, and `stage` for this party's own pods). `version` picks its plan's version, and
+//! `facts` has the types that go in and out.
 
 mod admit;
 mod agree;
 mod facts;
+mod pay;
 mod queue;
 mod run;
 mod stage;
@@ -15,7 +16,7 @@ mod stage;
 mod tests;
 mod version;
 
-use conclave_crds::{FailureStatus, PartyStatus, Phase, QueryStatus, StageState, condition, reason};
+use conclave_crds::{FailureStatus, Ledger, PartyStatus, Phase, QueryStatus, StageState, condition, reason};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use k8s_openapi::jiff::{SignedDuration, Timestamp};
 
@@ -33,7 +34,7 @@ const NOTHING_TO_READ: [&str; 3] = [reason::POD_LOST, reason::LINK_LOST, reason:
 /// The next step of one query.
 pub fn decide(facts: &Facts) -> Decision {
     let status = facts.query.status.clone().unwrap_or_default();
-    let mut draft = Draft { facts, status, work: Work::default(), record: None };
+    let mut draft = Draft { facts, status, work: Work::default(), record: None, ledger: None };
     if !draft.is_finished() {
         let outcome = draft.advance();
         draft.conclude(outcome);
@@ -48,6 +49,8 @@ struct Draft<'a> {
     status: QueryStatus,
     work: Work,
     record: Option<Record>,
+    /// The ledger with this run's charge in it, if it has one.
+    ledger: Option<Ledger>,
 }
 
 /// Why a query has not succeeded. `condition` is the first that is not true.
@@ -157,11 +160,13 @@ impl<'a> Draft<'a> {
     }
 
     fn into_decision(mut self) -> Decision {
+        let ledger = self.changed_ledger();
         let (facts, status) = (self.facts, &self.status);
         let Some(Time(finished)) = status.completion_time else {
             let follow = status.phase != Some(Phase::Pending);
             let wake = self.deadline().map(|(deadline, _)| deadline);
-            return Decision { status: self.status, record: self.record, work: self.work, follow, wake, delete: false };
+            let Self { status, record, work, .. } = self;
+            return Decision { ledger, record, status, work, follow, wake, delete: false };
         };
         // The pod that failed here stays for a while, because its log is the only place that says why.
         let cleared = after(finished, seconds(facts.settings.keep_failed_seconds));
@@ -177,6 +182,7 @@ impl<'a> Draft<'a> {
         let follow = status.agreement.is_some() && unheard && facts.now < quiet;
         let expiry = facts.run().ttl_seconds_after_finished.map(|ttl| after(finished, seconds(ttl)));
         Decision {
+            ledger,
             follow,
             wake: expiry.into_iter().chain(follow.then_some(quiet)).chain(failed.map(|_| cleared)).min(),
             // Not in the step that finishes it: a watcher should see how it ended.

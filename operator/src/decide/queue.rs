@@ -30,23 +30,25 @@ impl Place {
 }
 
 impl Draft<'_> {
-    /// `Ok` once the run has a place here.
+    /// `Ok` once the run has a place here, and has paid for it.
     pub(super) fn take_place(&mut self, run: &Run) -> Result<(), Stop> {
-        if self.status.admission_time.is_some() {
-            return Ok(());
+        if self.status.admission_time.is_none() {
+            self.await_turn(run)?;
         }
+        self.pay(run)?;
+        self.status.admission_time.get_or_insert(Time(self.facts.now));
+        self.await_other_payers(run)
+    }
+
+    fn await_turn(&mut self, run: &Run) -> Result<(), Stop> {
         let facts = self.facts;
         let wait = |reason, message| Err(Stop::Wait { condition: condition::SUCCEEDED, reason, message });
         if facts.run().suspend {
             self.status.queue_time = None;
             return wait(reason::SUSPENDED, "run.suspend keeps it out of the queue".to_owned());
         }
-        let has_place = |standing: &Standing| match standing {
-            Standing::Present(approval) => approval.admitted,
-            other => matches!(other, Standing::Completed),
-        };
         // Having joined the queue, it has seen them all do so, whatever has become of the links since.
-        let earlier = run.peers.iter().find(|(peer, standing)| **peer < facts.party && !has_place(standing));
+        let earlier = run.peers.iter().find(|(peer, standing)| **peer < facts.party && !standing.has_place());
         if let Some((peer, standing)) = earlier.filter(|_| self.status.queue_time.is_none()) {
             let unheard = if matches!(standing, Standing::Unheard) { " (unreachable)" } else { "" };
             return wait(reason::QUEUED, format!("waiting for a place in the queue of {peer}{unheard}"));
@@ -62,7 +64,6 @@ impl Draft<'_> {
         if facts.queue.iter().filter(is_ahead).count() >= limit {
             return wait(reason::QUEUED, format!("queued at {}, which runs {limit} at a time", facts.party));
         }
-        self.status.admission_time = Some(Time(facts.now));
         Ok(())
     }
 }

@@ -22,6 +22,16 @@ pub(super) enum Standing<'a> {
     Withdrawn,
 }
 
+impl Standing<'_> {
+    /// Whether the run has, or had, a place among the peer's running queries.
+    pub fn has_place(&self) -> bool {
+        match self {
+            Self::Present(approval) => approval.admitted,
+            other => matches!(other, Self::Completed),
+        }
+    }
+}
+
 /// The plan, the agreement and the peers.
 pub(super) struct Run<'a> {
     pub plan: &'a Plan,

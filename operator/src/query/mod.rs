@@ -16,9 +16,10 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use conclave_crds::{BindingSpec, ConclaveQuery, PartyBinding, Phase, QueryStatus};
+use conclave_crds::{BindingSpec, ConclaveQuery, PartyBinding, Phase, QueryStatus, reason};
 use conclave_job::TRACE;
 use conclave_transport::NodeKey;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Condition;
 use kube::api::{DeleteParams, ListParams, PostParams, Preconditions};
 use kube::core::DeserializeGuard;
 use kube::runtime::controller::Action;
@@ -36,6 +37,7 @@ use crate::compiled::compile;
 use crate::conditions::now;
 use crate::control::Followers;
 use crate::decide::{Decision, Facts, Place, Work, decide};
+use crate::ledger::Snapshot;
 use crate::results::UploadKey;
 use crate::telemetry::Parent;
 use crate::telemetry::metrics::OPERATOR;
@@ -80,6 +82,16 @@ impl Queries {
         queue.filter(|(_, place)| matches!(place, Place::WaitingSince(_))).map(|(name, _)| name).collect()
     }
 
+    /// The queries whose status a change in the ledger may change: dry runs, and those that wait for it to be mended.
+    pub fn awaiting_ledger(&self) -> Vec<String> {
+        let is_about_it = |condition: &Condition| condition.reason == reason::LEDGER_UNREADABLE;
+        self.cache.filter_map(|query| {
+            let status = query.status.as_ref().filter(|status| status.completion_time.is_none())?;
+            (status.phase == Some(Phase::Pending) || status.conditions.iter().any(is_about_it))
+                .then(|| query.name_any())
+        })
+    }
+
     /// Brings the metric of queries by phase up to date.
     pub fn count_phases(&self) {
         let phases: Vec<Phase> = self.cache.filter_map(|query| query.status.as_ref()?.phase);
@@ -110,6 +122,8 @@ impl Queries {
     }
 
     async fn read_and_decide(&self, name: String) -> Result<Action> {
+        // Before the query: one that was read first could end and be closed in between, and then be charged again.
+        let ledger = Snapshot::read(&self.api()).await?;
         let found = self.api::<DeserializeGuard<ConclaveQuery>>().get_opt(&name).await?;
         let Some(found) = found.filter(|query| query.meta().deletion_timestamp.is_none()) else {
             return Ok(Action::await_change());
@@ -151,6 +165,7 @@ impl Queries {
             pods: &children.pods(|job| self.receipts.has(&name, job)),
             keys: &children.keys(),
             record: record.as_ref(),
+            ledger: &ledger.ledger,
             queue: &BTreeMap::new(),
         };
         // One at a time, so that two queries never take the last place.
@@ -162,6 +177,11 @@ impl Queries {
         };
         if let Some(agreement) = &decision.status.agreement {
             Span::current().record("otel.parent", Parent::of(&agreement.run, facts.party).to_string());
+        }
+        if let Some(charged) = &decision.ledger
+            && !ledger.replace(&self.api(), charged).await?
+        {
+            return Ok(Action::requeue(Duration::ZERO));
         }
         self.carry_out(&facts, &children, decision).await
     }

@@ -3,8 +3,10 @@
 use std::convert::Infallible;
 use std::net::Ipv4Addr;
 use std::sync::LazyLock;
+use std::sync::atomic::AtomicU64;
 
 use anyhow::Result;
+use conclave_crds::BindingStatus;
 use conclave_job::store::whole_body;
 use http::{Request, Response, StatusCode, header};
 use hyper::body::Incoming;
@@ -34,7 +36,21 @@ pub struct Operator {
     pub reconcile_errors: Counter,
     pub party_ready: By<Gauge>,
     pub certificate_expiry: By<Gauge>,
+    pub spending: Spending,
 }
+
+/// What the party's own binding shows of its ledger. The labels are names from that binding, never from a query.
+#[derive(Default)]
+pub struct Spending {
+    unreadable: Gauge,
+    spent: ByBudget,
+    left: ByBudget,
+    runs: By<Gauge>,
+    runs_left: By<Gauge>,
+}
+
+/// By a budget's name, and `epsilon` or `delta`.
+type ByBudget = Family<[(&'static str, String); 2], Gauge<f64, AtomicU64>>;
 
 #[derive(Default)]
 pub struct Gateway {
@@ -51,6 +67,7 @@ pub static OPERATOR: LazyLock<Operator> = LazyLock::new(|| Operator {
     reconcile_errors: Counter::default(),
     party_ready: By::default(),
     certificate_expiry: By::default(),
+    spending: Spending::default(),
 });
 
 pub static GATEWAY: LazyLock<Gateway> = LazyLock::new(Gateway::default);
@@ -66,8 +83,44 @@ impl Operator {
         all.register("reconcile_errors", "Reconciles that failed", self.reconcile_errors.clone());
         all.register("party_ready", "Whether a party's binding is Ready", self.party_ready.clone());
         all.register("certificate_expiry_seconds", "When a certificate expires", self.certificate_expiry.clone());
+        let Spending { unreadable, spent, left, runs, runs_left } = &self.spending;
+        all.register("ledger_unreadable", "Whether the ledger is damaged, or too new", unreadable.clone());
+        all.register("budget_spent", "What is spent of a budget", spent.clone());
+        all.register("budget_left", "What is left of a budget", left.clone());
+        all.register("table_runs", "Runs that have read a table with maxRuns", runs.clone());
+        all.register("table_runs_left", "What is left of a table's maxRuns", runs_left.clone());
         all
     }
+}
+
+impl Spending {
+    pub fn clear(&self) {
+        [&self.spent, &self.left].into_iter().for_each(Family::clear);
+        [&self.runs, &self.runs_left].into_iter().for_each(Family::clear);
+    }
+
+    pub fn show(&self, is_readable: bool, status: &BindingStatus) {
+        self.clear();
+        self.unreadable.set((!is_readable).into());
+        for budget in &status.budgets {
+            let epsilon = ("epsilon", &budget.epsilon, &budget.epsilon_left);
+            for (parameter, spent, left) in [epsilon, ("delta", &budget.delta, &budget.delta_left)] {
+                let labels = [("budget", label_value(&budget.name)), ("parameter", parameter.to_owned())];
+                self.spent.get_or_create(&labels).set(spent.parse().unwrap_or(f64::NAN));
+                self.left.get_or_create(&labels).set(left.parse().unwrap_or(f64::NAN));
+            }
+        }
+        for table in &status.tables {
+            let labels = [("table", label_value(&table.name))];
+            self.runs.get_or_create(&labels).set(table.runs.try_into().unwrap_or(i64::MAX));
+            self.runs_left.get_or_create(&labels).set(table.runs_left.try_into().unwrap_or(i64::MAX));
+        }
+    }
+}
+
+/// The encoder writes a value as it is given, so a quote in a name would end it.
+fn label_value(name: &str) -> String {
+    conclave_crds::printable(name).replace('\\', r"\\").replace('"', "\\\"")
 }
 
 impl Gateway {

@@ -1,5 +1,7 @@
-//! Whole lives of a query, played by three parties of `world`. `simulation` plays them on random schedules.
+//! Whole lives of a query, played by three parties of `world`. `simulation` plays them on random schedules, and
+//! `budgets` with ledgers.
 
+mod budgets;
 mod simulation;
 mod world;
 

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use conclave_compiler::{Backend, Outline, Role, Stage, StageKind};
-use conclave_crds::{BindingSpec, ConclaveQuery, Phase, QueryStatus, RunSpec, condition};
+use conclave_crds::{BindingSpec, ConclaveQuery, Ledger, Phase, QueryStatus, RunSpec, Unreadable, condition};
 use k8s_openapi::jiff::Timestamp;
 use serde_json::{from_value, json};
 
@@ -18,6 +18,7 @@ pub const ALL: [&str; 3] = ["a", "b", "c"];
 /// How much of a decision is carried out before the operator dies.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Until {
+    Ledger,
     Record,
     Status,
     End,
@@ -32,6 +33,9 @@ pub struct Party {
     pub keys: BTreeMap<Slot, String>,
     /// By digest.
     pub records: BTreeMap<String, Record>,
+    pub ledger: Ledger,
+    /// Why the ledger cannot be read, if it cannot.
+    pub damage: Option<Unreadable>,
     pub queue: BTreeMap<String, Place>,
     pub launched: Vec<Launch>,
     pub cut_off: bool,
@@ -182,12 +186,19 @@ impl World {
             pods: &own.pods,
             keys: &own.keys,
             record: digest.and_then(|digest| own.records.get(digest)),
+            ledger: &own.damage.clone().map_or_else(|| Ok(own.ledger.clone()), Err),
             queue: &own.queue,
         });
 
         self.made += 1;
         let key = format!("{:064x}", self.made);
         let (own, work) = (self.party(name), decision.work);
+        if let Some(ledger) = decision.ledger {
+            own.ledger = ledger;
+        }
+        if until == Until::Ledger {
+            return true;
+        }
         own.records.extend(decision.record.map(|record| (record.digest.clone(), record)));
         if until == Until::Record {
             return true;
