@@ -17,7 +17,11 @@ crds:
 
 clusterDomain: cluster.local
 
-# These three apply to every pod, work pods too. To read sources that only a group may read, add it to
+# Whether to leave the user and group 65532 out, for OpenShift to choose, and to allow its DNS port. Default: whether
+# the cluster has OpenShift's API.
+openshift: null
+
+# These five apply to every pod, work pods too. To read sources that only a group may read, add it to
 # supplementalGroups.
 podSecurityContext:
   runAsNonRoot: true
@@ -30,6 +34,8 @@ podSecurityContext:
     type: RuntimeDefault
 nodeSelector: {}
 tolerations: []
+podLabels: {}
+podAnnotations: {}
 
 # Of the results claim and each run's volume. Default: the cluster's.
 storageClassName: ""
@@ -50,6 +56,10 @@ gateway:
     # With type NodePort. Default: one that Kubernetes picks.
     nodePort: null
     annotations: {}
+    # Local keeps a caller's own address, which an ipBlock in networkPolicy.ingress.peers needs. Default: Cluster.
+    externalTrafficPolicy: ""
+    # With type LoadBalancer, the peers' addresses, as in [198.51.100.0/24]. Default: any.
+    loadBalancerSourceRanges: []
   resources:
     requests: {cpu: 50m, memory: 32Mi}
     limits: {memory: 512Mi}
@@ -67,6 +77,9 @@ work:
   storage: 10Gi
   # How long a pod that failed is kept for its log.
   keepFailedSeconds: 3600
+  # For work pods alone, over podLabels and podAnnotations.
+  podLabels: {}
+  podAnnotations: {}
   # For queries with no run.resources.
   resources:
     requests: {cpu: 250m, memory: 256Mi}
@@ -90,7 +103,7 @@ networkPolicy:
   enabled: true
   # Lists of NetworkPolicy peers. An empty one allows anyone.
   ingress:
-    # To the gateway's port.
+    # To the gateway's port. See gateway.service.externalTrafficPolicy.
     peers: []
     # To the metrics port.
     monitoring: [{namespaceSelector: {}}]

@@ -25,6 +25,9 @@ pub enum Command {
     /// Test one table, in a pod that `party check` has made
     #[command(hide = true)]
     TryTable { request: PathBuf },
+    /// Test where results go, in a pod that `party check` has made
+    #[command(hide = true)]
+    TryResults { request: PathBuf },
     /// Run the operator
     #[command(hide = true)]
     Operator(ServerArguments),
@@ -46,7 +49,7 @@ pub enum PartyCommand {
     /// Print this party's public PartyBinding, for the other parties to apply
     #[command(after_help = "Example:\n  conclave party export > bank-a.yaml")]
     Export(Place),
-    /// Test each peer's address, certificate and release, and each table's columns, and say what to fix
+    /// Test each peer's address, certificate and release, each table's columns and the place for results, and say what to fix
     #[command(after_help = "Examples:\n  conclave party check --query query.yaml\n  conclave party check bank-b.yaml")]
     Check(check::Args),
 }
@@ -62,6 +65,7 @@ pub async fn run(command: Command) -> Result<(), Stop> {
     match command {
         Command::Status(arguments) => status::status(arguments).await?,
         Command::TryTable { request } => check::try_table(&request).await?,
+        Command::TryResults { request } => check::try_results(&request).await?,
         Command::Party(PartyCommand::Check(arguments)) => check::check(arguments).await?,
         Command::Party(PartyCommand::Export(place)) => {
             print::out(&serde_saphyr::to_string(&place.find().await?.export().await?)?)?;

@@ -38,6 +38,8 @@ pub mod reason {
     pub const CANCELLED: &str = "Cancelled";
     pub const LINK_LOST: &str = "LinkLost";
     pub const POD_LOST: &str = "PodLost";
+    pub const VOLUME_LOST: &str = "VolumeLost";
+    pub const BINDING_CHANGED: &str = "BindingChanged";
     pub const OUT_OF_MEMORY: &str = "OutOfMemory";
     pub const DEADLINE_EXCEEDED: &str = "DeadlineExceeded";
     pub const OUTCOME_UNKNOWN: &str = "OutcomeUnknown";

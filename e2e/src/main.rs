@@ -2,7 +2,7 @@
 //!
 //! `scenarios` has the tests. `lab` makes the clusters, with `links` between them and a `collector` of traces. `case`
 //! reads a query with its data and answers, `world` installs its parties, and `party` drives one of them. `command`
-//! runs docker, kind, kubectl and helm, and `pages` the commands in the manual.
+//! runs docker, kind, kubectl and helm, and `pages` the commands in the manual. `proxy` is an HTTP proxy.
 
 mod case;
 mod collector;
@@ -11,6 +11,7 @@ mod lab;
 mod links;
 mod pages;
 mod party;
+mod proxy;
 mod scenarios;
 mod world;
 

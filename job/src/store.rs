@@ -8,11 +8,12 @@
 //! | read | `GET /{query}/{digest}/{output}` | One CSV file |
 //! | read | `DELETE /{query}` | Removes all of the query's results. It takes a bearer token of its own |
 //!
-//! An upload carries a bearer token that is good for its query and digest alone. The read port is on the pod's
-//! loopback address, so the only way to it is a port-forward, which the API server authorises.
+//! An upload goes over TLS, and carries a bearer token that is good for its query and digest alone. The read port is on
+//! the pod's loopback address, so the only way to it is a port-forward, which the API server authorises.
 
 use std::io;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -22,11 +23,19 @@ use http_body_util::combinators::BoxBody;
 use http_body_util::{BodyExt, Full, StreamBody};
 use hyper::body::{Frame, Incoming};
 use hyper_util::rt::TokioIo;
+use rustls::crypto::aws_lc_rs;
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, ServerName};
+use rustls::{ClientConfig, RootCertStore};
 use serde::{Deserialize, Serialize};
 use tokio::fs::File;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
 use tokio_util::io::ReaderStream;
+
+/// The name in the store's certificate.
+pub const SERVER_NAME: &str = "conclave-results";
 
 /// The body of a request to the store, or of its answer.
 pub type Body = BoxBody<Bytes, io::Error>;
@@ -41,6 +50,9 @@ pub struct Upload {
     pub digest: String,
     /// A file that holds the bearer token.
     pub token: PathBuf,
+    /// The store's PEM certificate. Only the operator of a release whose store has no TLS gives none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub certificate: Option<String>,
 }
 
 /// The results of one run.
@@ -61,6 +73,8 @@ pub enum StoreError {
     Name(#[from] http::Error),
     #[error("the results store answered {0}")]
     Refused(StatusCode),
+    #[error("the results store has not the key that the operator has; restart the pod conclave-results-0")]
+    Impostor,
 }
 
 impl Upload {
@@ -77,19 +91,38 @@ impl Upload {
     async fn call(&self, method: Method, path: String, token: &str, body: Body) -> Result<(), StoreError> {
         let request = Request::builder().method(method).uri(path);
         let request = request.header(header::AUTHORIZATION, format!("Bearer {token}")).body(body)?;
-        exchange(self.connect().await, request).await.map(drop)
+        let Some(certificate) = &self.certificate else {
+            return exchange(patiently(|| TcpStream::connect(&self.address)).await?, request).await.map(drop);
+        };
+        let (tls, name) = (trusting(certificate)?, ServerName::try_from(SERVER_NAME).map_err(io::Error::other)?);
+        let connect = || async { tls.connect(name.clone(), TcpStream::connect(&self.address).await?).await };
+        exchange(patiently(connect).await?, request).await.map(drop)
     }
+}
 
-    /// Waits for a store that is restarting, which would otherwise use up the stage's retries in seconds. The operator
-    /// ends the wait at the query's deadline.
-    async fn connect(&self) -> TcpStream {
-        loop {
-            match TcpStream::connect(&self.address).await {
-                Ok(connection) => return connection,
-                Err(error) => tracing::warn!(%error, "waiting for the results store"),
-            }
-            tokio::time::sleep(Duration::from_secs(1)).await;
+/// A TLS client for which `certificate` is the only authority.
+fn trusting(certificate: &str) -> io::Result<TlsConnector> {
+    let mut roots = RootCertStore::empty();
+    let certificate = CertificateDer::from_pem_slice(certificate.as_bytes()).map_err(io::Error::other)?;
+    roots.add(certificate).map_err(io::Error::other)?;
+    let config = ClientConfig::builder_with_provider(Arc::new(aws_lc_rs::default_provider()));
+    let config = config.with_protocol_versions(&[&rustls::version::TLS13]).map_err(io::Error::other)?;
+    Ok(Arc::new(config.with_root_certificates(roots).with_no_client_auth()).into())
+}
+
+/// Waits for a store that is restarting, or has yet to be upgraded to TLS, which would otherwise use up the stage's
+/// retries in seconds. The operator ends the wait at the query's deadline.
+async fn patiently<C, F: Future<Output = io::Result<C>>>(connect: impl Fn() -> F) -> Result<C, StoreError> {
+    loop {
+        let error = match connect().await {
+            Ok(connection) => return Ok(connection),
+            Err(error) => error,
+        };
+        if let Some(rustls::Error::InvalidCertificate(_)) = error.get_ref().and_then(|cause| cause.downcast_ref()) {
+            return Err(StoreError::Impostor);
         }
+        tracing::warn!(%error, "waiting for the results store");
+        tokio::time::sleep(Duration::from_secs(1)).await;
     }
 }
 
@@ -117,7 +150,7 @@ async fn exchange(
 ) -> Result<Response<Incoming>, StoreError> {
     let (mut sender, driver) = hyper::client::conn::http1::handshake(TokioIo::new(connection)).await?;
     tokio::spawn(driver);
-    request.headers_mut().insert(header::HOST, header::HeaderValue::from_static("conclave-results"));
+    request.headers_mut().insert(header::HOST, header::HeaderValue::from_static(SERVER_NAME));
     let response = sender.send_request(request).await?;
     if response.status().is_success() { Ok(response) } else { Err(StoreError::Refused(response.status())) }
 }

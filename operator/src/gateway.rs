@@ -2,7 +2,6 @@
 //!
 //! It holds no key and no Kubernetes credential, and can reach only the operator and the MPC nodes of its namespace.
 
-use std::net::Ipv4Addr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +12,7 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpStream, lookup_host};
 use tokio::time::{Instant, sleep_until, timeout, timeout_at};
 
-use crate::accept::accept_each;
+use crate::accept::{accept_each, listen_everywhere};
 use crate::telemetry::metrics::{self, GATEWAY};
 use crate::{Settings, names};
 
@@ -31,7 +30,7 @@ const BUFFER: usize = 64 << 10;
 
 /// Runs the gateway of `settings.party`.
 pub async fn run(settings: Settings) -> Result<()> {
-    let listener = TcpListener::bind((Ipv4Addr::UNSPECIFIED, names::TLS_PORT)).await?;
+    let listener = listen_everywhere(names::TLS_PORT).await?;
     tracing::info!(party = settings.party, "the gateway is listening");
     let route = move |name: &str| Some(settings.address(&names::service_for(name, &settings.party)?, names::TLS_PORT));
     tokio::select! {
@@ -114,6 +113,8 @@ async fn pump(from: impl AsyncRead + Unpin, mut to: impl AsyncWrite + Unpin) -> 
 
 #[cfg(test)]
 mod tests {
+    use std::net::Ipv4Addr;
+
     use tokio::net::TcpSocket;
 
     use super::*;

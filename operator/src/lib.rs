@@ -12,7 +12,7 @@
 //! - `publish` leaves the CA and a token where that client can read them.
 //! - `pod` is what a stage's pod shares with the one in which that client tests a table, and `ceilings` bounds both.
 //! - `names` has every name that two of these, or one and the chart, must spell alike.
-//! - `accept` is the servers' accept loop, and `conditions` sets both controllers' conditions.
+//! - `accept` is the servers' socket and accept loop, and `conditions` sets both controllers' conditions.
 
 mod accept;
 mod binding;

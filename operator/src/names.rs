@@ -19,6 +19,9 @@ pub const OPERATOR_SERVICE: &str = "conclave-operator";
 pub const RESULTS_SERVICE: &str = "conclave-results";
 pub const RESULTS_POD: &str = "conclave-results-0";
 
+/// The container of a work pod that is Conclave's own, whatever others are put beside it.
+pub const CONTAINER: &str = "stage";
+
 /// Where the gateway, the operator and an MPC node each listen.
 pub const TLS_PORT: u16 = 7443;
 pub const UPLOAD_PORT: u16 = 7480;
@@ -37,6 +40,7 @@ pub mod label {
     pub const LEDGER: &str = "conclave.dev/ledger";
     pub const STAGE: &str = "conclave.dev/stage";
     pub const ATTEMPT: &str = "conclave.dev/attempt";
+    pub const NEEDS: &str = "conclave.dev/needs";
     pub const FINGERPRINT: &str = "conclave.dev/fingerprint";
 }
 

@@ -10,9 +10,9 @@ use k8s_openapi::api::batch::v1::Job;
 use k8s_openapi::api::core::v1::{ConfigMap, Pod};
 use kube::api::ObjectMeta;
 use kube::{Api, Client};
-use tokio::net::TcpListener;
 use tokio::sync::{mpsc, watch};
 
+use crate::accept::listen_everywhere;
 use crate::binding::Bindings;
 use crate::board::Stored;
 use crate::cache::Cache;
@@ -86,7 +86,7 @@ async fn operate(client: Client, settings: Settings) -> Result<()> {
     let answer_peers = async {
         // A peer that heard "no such query" from an empty cache would cancel its run.
         tokio::try_join!(board.queries.ready(), board.records.ready())?;
-        let listener = TcpListener::bind((Ipv4Addr::UNSPECIFIED, names::TLS_PORT)).await?;
+        let listener = listen_everywhere(names::TLS_PORT).await?;
         tracing::info!(party = settings.party, "the operator is ready");
         control::serve(listener, parties.trust(), board.clone()).await;
         anyhow::Ok(())

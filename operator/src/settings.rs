@@ -1,5 +1,7 @@
 //! What the chart tells the operator and the gateway.
 
+use std::collections::BTreeMap;
+
 use k8s_openapi::api::core::v1::{PodSpec, ResourceRequirements};
 use k8s_openapi::apimachinery::pkg::api::resource::Quantity;
 use serde::Deserialize;
@@ -21,6 +23,10 @@ pub struct Settings {
     pub(crate) results_claim: String,
     /// What every work pod starts from: its security context, pull secrets and placement.
     pub(crate) work_pod: PodSpec,
+    #[serde(default)]
+    pub(crate) work_labels: BTreeMap<String, String>,
+    #[serde(default)]
+    pub(crate) work_annotations: BTreeMap<String, String>,
     pub(crate) work_resources: ResourceRequirements,
     /// The size of each run's volume.
     pub(crate) work_storage: Quantity,

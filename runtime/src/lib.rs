@@ -11,5 +11,5 @@ pub mod spark;
 pub mod stage;
 
 pub use conclave_fault::Fault;
-pub use conclave_sources::results;
-use conclave_sources::{network, s3, streamed};
+use conclave_sources::{network, streamed};
+pub use conclave_sources::{results, s3};

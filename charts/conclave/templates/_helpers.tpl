@@ -24,10 +24,30 @@ labels:
   app.kubernetes.io/managed-by: {{ $root.Release.Service }}
 {{- end }}
 
+{{/* "true" on OpenShift, and otherwise empty. */}}
+{{- define "conclave.isOpenShift" -}}
+{{- $isFound := .Capabilities.APIVersions.Has "security.openshift.io/v1" -}}
+{{- if ternary .Values.openshift $isFound (kindIs "bool" .Values.openshift) }}true{{ end -}}
+{{- end }}
+
+{{/* A server pod's labels and annotations. Takes the root, the component and the chart's own annotations. */}}
+{{- define "conclave.podMetadata" -}}
+{{- $values := (index . 0).Values -}}
+labels: {{ merge (include "conclave.selector" (index . 1) | fromYaml) ($values.podLabels | default dict) | toJson }}
+annotations: {{ mergeOverwrite (index . 2) ($values.podAnnotations | default dict) | toJson }}
+{{- end }}
+
 {{/* What all pod specs share, the work pods' too. */}}
 {{- define "conclave.pod" -}}
+{{- $security := deepCopy (.Values.podSecurityContext | default dict) -}}
+{{- /* OpenShift gives each namespace its own ids, and refuses any other. One that was chosen is left for it to judge. */ -}}
+{{- if include "conclave.isOpenShift" . -}}
+{{- range list "runAsUser" "runAsGroup" "fsGroup" -}}
+{{- if eq (get $security . | int64) 65532 }}{{ $_ := unset $security . }}{{ end -}}
+{{- end -}}
+{{- end -}}
 enableServiceLinks: false
-securityContext: {{ toJson .Values.podSecurityContext }}
+securityContext: {{ toJson $security }}
 imagePullSecrets: {{ toJson .Values.image.pullSecrets }}
 nodeSelector: {{ toJson .Values.nodeSelector }}
 tolerations: {{ toJson .Values.tolerations }}
@@ -92,6 +112,8 @@ securityContext:
   "imagePullPolicy" .Values.image.pullPolicy
   "resultsClaim" (include "conclave.resultsClaim" .)
   "workPod" (include "conclave.pod" . | fromYaml)
+  "workLabels" (mergeOverwrite dict (.Values.podLabels | default dict) (.Values.work.podLabels | default dict))
+  "workAnnotations" (mergeOverwrite dict (.Values.podAnnotations | default dict) (.Values.work.podAnnotations | default dict))
   "workResources" .Values.work.resources
   "workStorage" .Values.work.storage
   "workCeilings" (.Values.work.ceilings | default dict)

@@ -10,13 +10,10 @@ spec:
       {{- include "conclave.selector" "gateway" | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "conclave.selector" "gateway" | nindent 8 }}
-      annotations:
-        prometheus.io/scrape: "true"
-        prometheus.io/port: "9090"
-        # Only the settings that it routes by: a restart cuts every link.
-        checksum/settings: {{ list .Values.party.name .Values.clusterDomain | toJson | sha256sum | quote }}
+      {{- /* Only the settings that it routes by: a restart cuts every link. */}}
+      {{- $checksum := list .Values.party.name .Values.clusterDomain | toJson | sha256sum }}
+      {{- $own := dict "prometheus.io/scrape" "true" "prometheus.io/port" "9090" "checksum/settings" $checksum }}
+      {{- include "conclave.podMetadata" (list . "gateway" $own) | nindent 6 }}
     spec:
       {{- include "conclave.pod" . | nindent 6 }}
       automountServiceAccountToken: false
@@ -34,7 +31,20 @@ metadata:
   {{- include "conclave.metadata" (list . "gateway") | nindent 2 }}
   annotations: {{ toJson .Values.gateway.service.annotations }}
 spec:
-  type: {{ .Values.gateway.service.type | quote }}
+  {{- $type := .Values.gateway.service.type }}
+  type: {{ quote $type }}
+  {{- with .Values.gateway.service.externalTrafficPolicy }}
+  {{- if eq $type "ClusterIP" }}
+  {{- fail "gateway.service.externalTrafficPolicy needs the type LoadBalancer or NodePort" }}
+  {{- end }}
+  externalTrafficPolicy: {{ quote . }}
+  {{- end }}
+  {{- with .Values.gateway.service.loadBalancerSourceRanges }}
+  {{- if ne $type "LoadBalancer" }}
+  {{- fail "gateway.service.loadBalancerSourceRanges needs the type LoadBalancer" }}
+  {{- end }}
+  loadBalancerSourceRanges: {{ toJson . }}
+  {{- end }}
   selector:
     {{- include "conclave.selector" "gateway" | nindent 4 }}
   ports:

@@ -21,11 +21,18 @@
 {{- $toOperator := dict "ports" $receipts "to" (list (dict "podSelector" $pods.operator)) }}
 {{- $inward := dict "ports" $tls "to" (list (dict "podSelector" $pods.operator) (dict "podSelector" $pods.compute)) }}
 {{- $toResults := dict "ports" $upload "to" (list (dict "podSelector" $pods.results)) }}
-{{- $basics := concat $out.dns (ternary $out.telemetry list (ne .Values.telemetry.otlpEndpoint "")) }}
+{{- /* A policy is held against the port behind a Service, which for OpenShift's DNS is 5353. */}}
+{{- $dns := $out.dns }}
+{{- if and $dns (include "conclave.isOpenShift" .) }}
+{{- $there := dict "namespaceSelector" (dict "matchLabels" (dict "kubernetes.io/metadata.name" "openshift-dns")) }}
+{{- $ports := list (dict "port" 5353 "protocol" "UDP") (dict "port" 5353 "protocol" "TCP") }}
+{{- $dns = append $dns (dict "ports" $ports "to" (list $there)) }}
+{{- end }}
+{{- $basics := concat $dns (ternary $out.telemetry list (ne .Values.telemetry.otlpEndpoint "")) }}
 
 {{- /* For each kind of pod, all that may reach it and all that it may reach. */}}
 {{- range $name, $rules := dict
-  "gateway" (list (list $fromPeers $fromMonitoring) (append $out.dns $inward))
+  "gateway" (list (list $fromPeers $fromMonitoring) (append $dns $inward))
   "operator" (list (list $fromGateway $fromWork $fromMonitoring) (concat $basics $out.apiServer $out.peers))
   "results" (list (list $fromDeliver) list)
   "prepare" (list list (concat $basics $out.sources (list $toOperator)))

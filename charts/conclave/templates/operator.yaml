@@ -9,12 +9,9 @@ spec:
       {{- include "conclave.selector" "operator" | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "conclave.selector" "operator" | nindent 8 }}
-      annotations:
-        prometheus.io/scrape: "true"
-        prometheus.io/port: "9090"
-        checksum/settings: {{ include "conclave.settings" . | sha256sum | quote }}
+      {{- $checksum := include "conclave.settings" . | sha256sum }}
+      {{- $own := dict "prometheus.io/scrape" "true" "prometheus.io/port" "9090" "checksum/settings" $checksum }}
+      {{- include "conclave.podMetadata" (list . "operator" $own) | nindent 6 }}
     spec:
       {{- include "conclave.pod" . | nindent 6 }}
       serviceAccountName: conclave-operator

@@ -19,6 +19,8 @@ rules:
   - {apiGroups: [""], resources: [services, persistentvolumeclaims], verbs: [list, create, delete]}
   - {apiGroups: [""], resources: [secrets], verbs: [get, list, create, update, delete]}
   - {apiGroups: [""], resources: [configmaps], verbs: [get, list, watch, create, patch]}
+  # Why a pod cannot start is often told only there.
+  - {apiGroups: [""], resources: [events], verbs: [list]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [conclave-operator], verbs: [get, patch]}

@@ -11,8 +11,7 @@ spec:
       {{- include "conclave.selector" "results" | nindent 6 }}
   template:
     metadata:
-      labels:
-        {{- include "conclave.selector" "results" | nindent 8 }}
+      {{- include "conclave.podMetadata" (list . "results" dict) | nindent 6 }}
     spec:
       {{- include "conclave.pod" . | nindent 6 }}
       automountServiceAccountToken: false

@@ -1,9 +1,12 @@
 //! `conclave party check`: tests a party's bindings, in its cluster or from their files, and says what to fix.
 //!
-//! `peers` tests the links, `tables` the party's own sources, and `report` prints what they find.
+//! `peers` tests the links, `tables` the party's own sources, and `results` where its results go. `site` is where
+//! the last two run, and `report` prints what they find.
 
 mod peers;
 mod report;
+mod results;
+mod site;
 mod tables;
 
 use std::path::{Path, PathBuf};
@@ -14,7 +17,8 @@ use conclave_crds::{ConclaveQuery, PartyBinding, Phase};
 use conclave_operator::client::Party;
 
 use self::report::Report;
-use self::tables::Site;
+pub use self::results::try_results;
+use self::site::Site;
 pub use self::tables::try_table;
 use crate::exit::{Stop, interruption};
 use crate::place::Place;
@@ -52,8 +56,9 @@ pub async fn check(Args { files, query, peers_only, place }: Args) -> Result<(),
             (Some(remote), None) => peers::by_calling(&name, &remote, &mut report).await?,
             (None, Some(_)) if peers_only => {}
             (None, Some(local)) => {
-                let site = Site::Folder(path.parent().unwrap_or(Path::new("")));
-                tables::check(&name, &local, &queries, site, &mut report).await?;
+                let mut site = Site::Folder(path.parent().unwrap_or(Path::new("")));
+                tables::check(&name, &local, &queries, &mut site, &mut report).await?;
+                results::check(&local, &mut site, &mut report).await?;
             }
             _ => return Err(wrong_file(path, "set exactly one of `spec.local` and `spec.remote`")),
         }
@@ -91,5 +96,7 @@ async fn in_cluster(party: &Party, mut queries: Vec<Query>, peers_only: bool, re
     }
     let local = bindings.into_iter().find(|binding| binding.metadata.name.as_ref() == Some(&own));
     let local = local.and_then(|binding| binding.spec.local).unwrap_or_default();
-    tables::check(&own, &local, &queries, Site::Cluster(party, Box::pin(interruption()?)), report).await
+    let mut site = Site::Cluster(party, Box::pin(interruption()?));
+    tables::check(&own, &local, &queries, &mut site, report).await?;
+    results::check(&local, &mut site, report).await
 }

@@ -28,6 +28,13 @@ impl Report {
         self.line("FAIL", subject, problem)
     }
 
+    pub fn verdict(&mut self, subject: &str, verdict: &Result<String, String>) -> io::Result<()> {
+        match verdict {
+            Ok(finding) => self.pass(subject, finding),
+            Err(problem) => self.fail(subject, problem),
+        }
+    }
+
     fn line(&mut self, verdict: &str, subject: &str, text: &str) -> io::Result<()> {
         self.all += 1;
         print::out(&escape_controls(&format!("{verdict:<5} {subject}: {text}")))

@@ -2,34 +2,23 @@
 
 use std::fs;
 use std::path::Path;
-use std::pin::Pin;
 
 use anyhow::Context;
 use conclave_compiler::{Column, Options, Table};
 use conclave_crds::{ColumnSpec, Local, QuerySpec};
-use conclave_job::{Binder, TableSource};
-use conclave_operator::client::Party;
+use conclave_job::TableSource;
 use conclave_runtime::source::survey::{declared, verify, verify_under};
 use conclave_runtime::source::warnings;
 use conclave_runtime::spark;
-use nix::sys::signal::Signal;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::report::Report;
+use super::site::{self, Site, Verdict, Warnings};
 use crate::exit::Stop;
-use crate::print;
 use crate::query::{Query, newest_plan};
 
 /// A source may be large. A run checks all its rows.
 const ROWS: usize = 1000;
-
-/// Where the sources can be read.
-pub enum Site<'a> {
-    Folder(&'a Path),
-    /// With the signal on which a pod must be removed.
-    Cluster(&'a Party, Pin<Box<dyn Future<Output = Signal>>>),
-}
 
 /// The test of one table. On a cluster it is a pod's request, and a [`Verdict`] is the pod's answer.
 #[derive(Serialize, Deserialize)]
@@ -44,21 +33,11 @@ struct Trial {
     queries: Vec<(String, QuerySpec)>,
 }
 
-/// What was found, or what is wrong.
-type Verdict = Result<String, String>;
-
-/// What the source's readers have warned of. A pod prints these on the line before its verdict, where the command line
-/// of an older release passes over them.
-#[derive(Default, Serialize, Deserialize)]
-struct Warnings {
-    warnings: Vec<String>,
-}
-
 pub async fn check(
     party: &str,
     local: &Local,
     queries: &[Query],
-    mut site: Site<'_>,
+    site: &mut Site<'_>,
     report: &mut Report,
 ) -> Result<(), Stop> {
     for query in queries {
@@ -76,7 +55,7 @@ pub async fn check(
         }
     }
     for table in &local.tables {
-        let mut binder = if let Site::Folder(folder) = site { Binder::in_folder(folder) } else { Binder::in_pod() };
+        let mut binder = site.binder();
         let reads = |query: &&Query| query.plan.reads(party).iter().any(|(read, _)| read.name == table.name);
         let queries = queries.iter().filter(reads).map(|query| (query.name.clone(), query.spec.clone())).collect();
         let trial = binder.source(local, table).map(|source| Trial {
@@ -86,18 +65,16 @@ pub async fn check(
             schema: table.allow.schema.clone(),
             queries,
         });
-        let (verdict, Warnings { warnings }) = match (trial, &mut site) {
+        let (verdict, Warnings { warnings }) = match (trial, &mut *site) {
             (Err(error), _) => (Err(error.to_string()), Warnings::default()),
             (Ok(trial), Site::Folder(_)) => trial.run().await,
             (Ok(trial), Site::Cluster(cluster, interruption)) => {
-                trial.run_in_pod(cluster, &binder, interruption).await?
+                let started = cluster.start_trial(&serde_json::to_string(&trial)?, &binder).await;
+                site::hear(cluster, started, interruption).await?
             }
         };
         let subject = format!("table {}", table.name);
-        match verdict {
-            Ok(finding) => report.pass(&subject, &finding)?,
-            Err(problem) => report.fail(&subject, &problem)?,
-        }
+        report.verdict(&subject, &verdict)?;
         warnings.iter().try_for_each(|warning| report.warn(&subject, warning))?;
     }
     Ok(())
@@ -107,7 +84,7 @@ pub async fn check(
 pub async fn try_table(request: &Path) -> Result<(), Stop> {
     let trial: Trial = serde_json::from_slice(&fs::read(request).context("cannot read the request")?)?;
     let (verdict, warnings) = trial.run().await;
-    Ok(print::out(&format!("{}\n{}", serde_json::to_string(&warnings)?, serde_json::to_string(&verdict)?))?)
+    site::answer(&verdict, &warnings)
 }
 
 impl Trial {
@@ -143,35 +120,4 @@ impl Trial {
         let names = Vec::from_iter(self.queries.iter().map(|(name, _)| name.as_str())).join(", ");
         Ok(format!("its columns and its first rows fit {names}"))
     }
-
-    async fn run_in_pod(
-        &self,
-        cluster: &Party,
-        binder: &Binder,
-        interruption: &mut Pin<Box<dyn Future<Output = Signal>>>,
-    ) -> Result<(Verdict, Warnings), Stop> {
-        let pod = match cluster.start_trial(&serde_json::to_string(self)?, binder).await {
-            Ok(pod) => pod,
-            Err(error) => return Ok((Err(format!("{error:#}")), Warnings::default())),
-        };
-        let ended = tokio::select! {
-            signal = interruption => Err(Stop::Interrupted(signal)),
-            log = cluster.await_trial(&pod) => Ok(log),
-        };
-        cluster.end_trial(&pod).await?;
-        let log = match ended? {
-            Ok(log) => log,
-            Err(error) => return Ok((Err(format!("{error:#}")), Warnings::default())),
-        };
-        let verdict = last_line(&log).unwrap_or_else(|| {
-            let first = log.lines().next().unwrap_or_default();
-            Err(format!("its pod gave no verdict ({first}); use the `conclave` of the cluster's release"))
-        });
-        Ok((verdict, last_line(&log).unwrap_or_default()))
-    }
-}
-
-/// The last line of a pod's log that is a `T` in JSON.
-fn last_line<T: DeserializeOwned>(log: &str) -> Option<T> {
-    log.lines().rev().find_map(|line| serde_json::from_str(line).ok())
 }

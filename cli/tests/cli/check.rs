@@ -8,7 +8,7 @@ use nix::unistd::Pid;
 use serde_json::{Value, json};
 
 use crate::api;
-use crate::case::Case;
+use crate::case::{Case, names};
 use crate::gateways::{binding, closed, gateway};
 
 pub const LOCAL: &str = "apiVersion: conclave.dev/v1alpha1
@@ -36,6 +36,27 @@ ok    table scores: its columns and its first rows fit credit-scores
     );
     assert!(case.succeeds("party check data/bank-a/party.yaml").contains("to test its columns, give --query"));
     case.fails("party check data/bank-a/party.yaml --peers-only", 1, "nothing to test");
+}
+
+#[test]
+fn the_place_for_results_is_tested_and_left_as_it_was() {
+    let case = Case::of("credit-scores");
+    let results = "    results: {volume: {claimName: warehouse, path: reports/new}}\n";
+    case.write("data/bank-a/party.yaml", format!("{LOCAL}{results}"));
+    assert!(
+        case.succeeds("party check data/bank-a/party.yaml").ends_with("ok    results: its folder can be written\n")
+    );
+    assert_eq!(names(&case.path("data/bank-a")), ["party.yaml", "scores.csv"]);
+
+    for (place, words) in [
+        ("volume: {claimName: warehouse, path: scores.csv}", "correct `results.volume.path`"),
+        ("s3: {bucket: b, secretName: absent}", "its Secret needs the key"),
+    ] {
+        case.write("data/bank-a/party.yaml", format!("{LOCAL}    results: {{{place}}}\n"));
+        let ended = case.call("party check data/bank-a/party.yaml");
+        let last = ended.stdout.lines().last().unwrap_or_default();
+        assert!(ended.status == Some(1) && last.starts_with("FAIL  results") && last.contains(words), "{last}");
+    }
 }
 
 fn judged(mut binding: Value, reason: &str, version: &str, expires: &str) -> Value {

@@ -15,6 +15,9 @@ mod mistakes;
 #[path = "../../../e2e/src/pages.rs"]
 mod pages;
 mod processes;
+mod proxies;
+#[path = "../../../e2e/src/proxy.rs"]
+mod proxy;
 mod reference;
 mod run;
 mod stage;

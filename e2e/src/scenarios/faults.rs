@@ -4,7 +4,7 @@ use std::net::TcpListener;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use conclave_crds::{BoundTable, Phase, QueryStatus, RunSpec, Source};
+use conclave_crds::{BoundTable, Phase, QueryStatus, RunSpec, Source, StageState};
 use serde_json::json;
 
 use super::hold::{self, callee, stage, victim};
@@ -115,6 +115,7 @@ pub fn reading_pod(world: &World) -> Result<()> {
     let source: Source = serde_json::from_value(json!({"postgres": postgres}))?;
     let start = || {
         world.apply(name)?;
+        hold::await_state(party, name, "prepare", StageState::Running)?;
         eventually(|| Ok(database.accept()?))
     };
     let _call = with_tables(world, party, |table: &mut BoundTable| table.source = source.clone(), start)?;

@@ -30,6 +30,16 @@ pub fn stage<'a>(status: &'a QueryStatus, party: &Party, role: &str) -> Result<&
     own.with_context(|| format!("{} has no {role} stage", party.name))
 }
 
+/// Waits until the party's own stage of this role is in `state`, and gives its attempt.
+pub fn await_state(party: &Party, name: &str, role: &str, state: StageState) -> Result<u32> {
+    eventually(|| {
+        let status = party.status(name)?;
+        let own = stage(&status, party, role)?;
+        ensure!(own.state == state, "at {}: {:?}", party.name, status.message);
+        Ok(own.attempt)
+    })
+}
+
 fn name(query: &ConclaveQuery) -> &str {
     query.metadata.name.as_deref().unwrap_or_default()
 }
@@ -55,6 +65,10 @@ pub fn release_prepare(world: &World, name: &str) -> Result<()> {
 pub fn in_compute(world: &World, query: &ConclaveQuery) -> Result<()> {
     world.lab.links.set(State::Stalling);
     world.each(|party| party.apply(&json!(query)))?;
+    await_stall(world)
+}
+
+pub fn await_stall(world: &World) -> Result<()> {
     eventually(|| {
         ensure!(world.lab.links.state() == State::Stalled, "no shares have been sent");
         Ok(())
@@ -74,9 +88,5 @@ pub fn show_store(world: &World) -> Result<()> {
 pub fn in_deliver(world: &World, query: &ConclaveQuery) -> Result<()> {
     hide_store(world)?;
     world.each(|party| party.apply(&json!(query)))?;
-    eventually(|| {
-        let status = victim(world).status(name(query))?;
-        ensure!(stage(&status, victim(world), "deliver")?.state == StageState::Running, "{:?}", status.message);
-        Ok(())
-    })
+    await_state(victim(world), name(query), "deliver", StageState::Running).map(drop)
 }

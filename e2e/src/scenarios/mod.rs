@@ -3,18 +3,22 @@
 //! `approval` is about what may start, `running` about how a run ends, and `faults` is the fault matrix. `scale` has
 //! more of everything, `access` is about roles and policies, `identity` about certificates, and `telemetry` about logs,
 //! metrics and traces. `commands` is about what a person types, and `two` has no third party. `release` has a party on the
-//! last release, and `ceilings` a greedy spec. `hold` keeps a run in one stage for them.
+//! last release, and `ceilings` a greedy spec. `budgets` is about the ledger, `stuck` about what a cluster holds up, and
+//! `platforms` about other clusters than kind. `hold` keeps a run in one stage for them.
 
 mod access;
 mod approval;
+mod budgets;
 mod ceilings;
 mod commands;
 mod faults;
 mod hold;
 mod identity;
+mod platforms;
 mod release;
 mod running;
 mod scale;
+mod stuck;
 mod telemetry;
 mod two;
 
@@ -45,6 +49,10 @@ pub const USUAL: &[(&str, Scenario)] = &[
     ("marker", telemetry::marker),
     ("network", access::network),
     ("fault-pods", faults::pods),
+    ("last-run", budgets::last_run),
+    ("same-noise", budgets::same_noise),
+    ("cannot-start", stuck::cannot_start),
+    ("chart", platforms::chart),
     ("hybrid", scale::hybrid),
     ("tutorial", commands::tutorial),
     ("two-parties", two::hospitals),
@@ -71,6 +79,10 @@ pub const FURTHER: &[(&str, Scenario)] = &[
     ("roll-over", identity::roll_over),
     ("removed-peer", identity::removed_peer),
     ("own-claim", running::own_claim),
+    ("lost-objects", stuck::lost_objects),
+    ("other-zone", stuck::other_zone),
+    ("proxy", platforms::proxied),
+    ("random-user", platforms::random_user),
     ("file-mode", access::file_mode),
     ("malformed", scale::malformed),
     ("uninstall", access::uninstall),

@@ -14,7 +14,7 @@ use crate::world::World;
 /// It fits an `integer` and a `decimal(10,2)`, and is too long to turn up by chance.
 const MARKER: &str = "73914628";
 
-fn metrics(party: &Party) -> Result<String> {
+pub fn metrics(party: &Party) -> Result<String> {
     let scrape = |pod: &Value| {
         let [namespace, name] = ["namespace", "name"].map(|key| pod["metadata"][key].as_str().unwrap_or_default());
         party.kubectl(&["get", "--raw", &format!("/api/v1/namespaces/{namespace}/pods/{name}:9090/proxy/metrics")])

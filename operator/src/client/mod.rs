@@ -1,8 +1,10 @@
 //! What a user does to an installed party from outside its cluster, with no more than their own RBAC rights.
 //!
-//! `objects` reads its bindings and queries, `results` its results store, and `trial` tests a table in a pod.
+//! `objects` reads its bindings and queries, `results` its results store, and `trial` tests a place in a pod. `proxy`
+//! is the way to the cluster.
 
 mod objects;
+mod proxy;
 mod results;
 mod trial;
 
@@ -30,13 +32,14 @@ pub struct Party {
 impl Party {
     /// Finds the cluster and the namespace as kubectl does.
     pub async fn find(context: Option<String>, namespace: Option<String>) -> Result<Self> {
-        let config = match context {
+        let mut config = match context {
             Some(_) => Config::from_kubeconfig(&KubeConfigOptions { context, ..Default::default() }).await?,
             None => Config::infer().await.map_err(|error| {
                 let cause = std::error::Error::source(&error).map_or_else(|| error.to_string(), ToString::to_string);
                 anyhow::anyhow!("cannot find a cluster ({cause}); set KUBECONFIG or pass --context")
             })?,
         };
+        proxy::follow_kubectl(&mut config);
         let namespace = namespace.unwrap_or_else(|| config.default_namespace.clone());
         Ok(Self { client: config.try_into()?, namespace })
     }

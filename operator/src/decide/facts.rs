@@ -29,6 +29,9 @@ pub struct Facts<'a> {
     pub pods: &'a BTreeMap<Slot, Pod>,
     /// The fingerprints of the node keys that exist.
     pub keys: &'a BTreeMap<Slot, String>,
+    pub volume: Volume,
+    /// What keeps this query's objects from being made, or its pod from starting or ending, with the way out.
+    pub hindrance: Option<&'a str>,
     /// The record of this name and digest. Before agreement, the digest of any version counts.
     pub record: Option<&'a Record>,
     /// An empty one, if the party has none yet.
@@ -98,6 +101,8 @@ impl Slot {
 pub enum Pod {
     /// With what holds it up, if Kubernetes says.
     Starting(Option<String>),
+    /// It has not started, and names a claim, a Secret or a ServiceAccount that the binding has changed since.
+    Outdated,
     Running,
     /// It is being deleted, and may still have the run's volume.
     Stopping,
@@ -110,8 +115,18 @@ pub enum Pod {
 
 impl Pod {
     pub fn is_live(&self) -> bool {
-        matches!(self, Self::Starting(_) | Self::Running | Self::Stopping)
+        matches!(self, Self::Starting(_) | Self::Outdated | Self::Running | Self::Stopping)
     }
+}
+
+/// The claim of a run's volume.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Volume {
+    #[default]
+    Absent,
+    Present,
+    /// It has been deleted, and stays while a pod names it. No new pod can mount it.
+    Going,
 }
 
 /// That a name and digest may have given a result. It outlives the query.
@@ -147,8 +162,12 @@ pub struct Decision {
 pub struct Work {
     /// This party's current attempts. If there are any, the run has a volume.
     pub current: Vec<Slot>,
-    /// The attempt that should have a node key and a Service.
+    /// Those of them that have succeeded.
+    pub done: Vec<Slot>,
+    /// The attempt that should be given a node key, if it has none.
     pub node: Option<Slot>,
+    /// The attempt that should have a Service.
+    pub service: Option<Slot>,
     /// The Job to start.
     pub launch: Option<Launch>,
     /// A failed attempt whose Job alone is kept.

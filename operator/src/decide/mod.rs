@@ -2,8 +2,8 @@
 //! objects that should exist. It keeps nothing between calls, so a restart or a missed event changes nothing.
 //!
 //! A query is compiled and authorised (`admit`), agreed with its peers (`agree`), given a place (`queue`), charged to
-//! the ledger (`pay`), and run (`run`, and `stage` for this party's own pods). `version` picks its plan's version, and
-//! `facts` has the types that go in and out.
+//! the ledger (`pay`), and run (`run`, and `stage` and `volume` for this party's own objects). `version` picks its plan's
+//! version, and `facts` has the types that go in and out.
 
 mod admit;
 mod agree;
@@ -15,12 +15,13 @@ mod stage;
 #[cfg(test)]
 mod tests;
 mod version;
+mod volume;
 
 use conclave_crds::{FailureStatus, Ledger, PartyStatus, Phase, QueryStatus, StageState, condition, reason};
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use k8s_openapi::jiff::{SignedDuration, Timestamp};
 
-pub use facts::{Decision, Facts, Launch, Pod, Record, Slot, Work};
+pub use facts::{Decision, Facts, Launch, Pod, Record, Slot, Volume, Work};
 pub use queue::Place;
 
 use crate::conditions::Stamp;
@@ -29,7 +30,7 @@ use crate::conditions::Stamp;
 const LAST_WORDS: SignedDuration = SignedDuration::from_mins(5);
 
 /// The failures of which a pod's log says no more than the status does.
-const NOTHING_TO_READ: [&str; 3] = [reason::POD_LOST, reason::LINK_LOST, reason::OUT_OF_MEMORY];
+const NOTHING_TO_READ: [&str; 4] = [reason::POD_LOST, reason::LINK_LOST, reason::VOLUME_LOST, reason::OUT_OF_MEMORY];
 
 /// The next step of one query.
 pub fn decide(facts: &Facts) -> Decision {
@@ -74,6 +75,12 @@ impl<'a> Draft<'a> {
 
     fn conclude(&mut self, outcome: Result<(), Stop>) {
         let overdue = self.deadline().filter(|(deadline, _)| self.facts.now >= *deadline);
+        let outcome = match (outcome, self.facts.hindrance) {
+            (Err(Stop::Wait { condition, reason, message }), Some(hindrance)) => {
+                Err(Stop::Wait { condition, reason, message: format!("{message}; {hindrance}") })
+            }
+            (outcome, _) => outcome,
+        };
         match outcome {
             Ok(()) => {
                 let message = "every recipient has stored its result";

@@ -24,10 +24,13 @@ impl Draft<'_> {
             self.step(run, index, stage)
         });
         for (index, stage) in own {
-            let slot = Slot::of(&self.status.stages[index]);
+            let (slot, state) = (Slot::of(&self.status.stages[index]), self.status.stages[index].state);
             // The key and the Service are made ahead of time, so that DNS knows the Service before a peer calls.
-            if stage.role == Role::Compute && self.status.stages[index].state == StageState::Pending {
-                self.work.node = Some(slot.clone());
+            if state == StageState::Succeeded {
+                self.work.done.push(slot.clone());
+            } else if stage.role == Role::Compute {
+                self.work.node = (state == StageState::Pending).then(|| slot.clone());
+                self.work.service = Some(slot.clone());
             }
             self.work.current.push(slot);
         }
@@ -46,7 +49,8 @@ impl Draft<'_> {
         match self.status.stages[index].state {
             StageState::Succeeded if joint => self.await_other_nodes(run, index, stage),
             StageState::Succeeded => Ok(()),
-            _ => Err(self.drive(run, index, stage)),
+            StageState::Running => Err(self.drive(run, index, stage)),
+            _ => self.check_volume(run, index).and_then(|()| Err(self.drive(run, index, stage))),
         }
     }
 
@@ -76,13 +80,23 @@ impl Draft<'_> {
             (_, Some(Pod::Lost | Pod::Stopping)) | (StageState::Running, None) => {
                 self.retry(run, index, next, reason::POD_LOST, "its pod ended without a report")?;
             }
+            (_, Some(Pod::Outdated)) if slot.attempt <= run.agreement.retries => {
+                self.retry(run, index, next, reason::BINDING_CHANGED, "the binding has changed")?;
+            }
             _ if key_is_lost => self.retry(run, index, next, reason::POD_LOST, "its key was deleted")?,
             _ => {}
         }
         Ok(())
     }
 
-    fn retry(&mut self, run: &Run, index: usize, attempt: u32, reason: &str, detail: &str) -> Result<(), Stop> {
+    pub(super) fn retry(
+        &mut self,
+        run: &Run,
+        index: usize,
+        attempt: u32,
+        reason: &str,
+        detail: &str,
+    ) -> Result<(), Stop> {
         if attempt > run.agreement.retries + 1 {
             return Err(self.stage_failed(index, reason, &format!("{detail}, and no retry is left")));
         }
@@ -92,7 +106,7 @@ impl Draft<'_> {
         Ok(())
     }
 
-    fn stage_failed(&self, index: usize, reason: &str, detail: &str) -> Stop {
+    pub(super) fn stage_failed(&self, index: usize, reason: &str, detail: &str) -> Stop {
         let (stage, party, query) = (&self.status.stages[index].name, self.facts.party, self.facts.name());
         let logs = format!("kubectl logs -l {}={query}", crate::names::label::QUERY);
         let hint = if NOTHING_TO_READ.contains(&reason) { String::new() } else { format!("; see `{logs}`") };

@@ -1,11 +1,13 @@
 //! The ConclaveQuery controller: gathers the facts, calls [`decide`], and carries the decision out.
 //!
-//! `children` reads and deletes what a query owns, `objects` says what those look like, and `record` is what outlives
-//! it. `receipts` hears of its pods' success, and `report` tells of its transitions. The facts are read from the API
-//! server, not from a cache: a stale one could start a pod twice, or refuse for good under an `allow` that has just been
-//! widened.
+//! `children` reads and deletes what a query owns, `objects` says what those look like, and `create` makes them. `causes`
+//! finds why one is stuck. `record` is what outlives a query, `receipts` hears of its pods' success, and `report` tells
+//! of its transitions. The facts are read from the API server, not from a cache: a stale one could start a pod twice,
+//! or refuse for good under an `allow` that has just been widened.
 
+mod causes;
 mod children;
+mod create;
 mod objects;
 mod receipts;
 pub mod record;
@@ -36,7 +38,7 @@ use crate::cache::{Cache, Kind};
 use crate::compiled::compile;
 use crate::conditions::now;
 use crate::control::Followers;
-use crate::decide::{Decision, Facts, Place, Work, decide};
+use crate::decide::{Decision, Facts, Place, Volume, Work, decide};
 use crate::ledger::Snapshot;
 use crate::results::UploadKey;
 use crate::telemetry::Parent;
@@ -44,6 +46,9 @@ use crate::telemetry::metrics::OPERATOR;
 
 /// How long to wait when the API server refuses an object, for a quota or a policy of its own.
 const AFTER_REFUSAL: Duration = Duration::from_secs(10);
+
+/// How often a run's objects are looked at again. Its Services, Secrets, claim and Events have no watch.
+const WHILE_WORKING: Duration = Duration::from_secs(10);
 
 pub struct Queries {
     client: Client,
@@ -54,6 +59,8 @@ pub struct Queries {
     pub receipts: Receipts,
     /// Each query's place as last decided, which the cache may not show yet.
     places: Mutex<BTreeMap<String, Place>>,
+    /// By query, why its last step could not make an object. A restart forgets it, and the next step finds it again.
+    refusals: Mutex<BTreeMap<String, String>>,
 }
 
 impl Queries {
@@ -65,7 +72,16 @@ impl Queries {
         upload_key: UploadKey,
         receipts: Receipts,
     ) -> Self {
-        Self { client, settings, cache, followers, upload_key, receipts, places: Mutex::default() }
+        Self {
+            client,
+            settings,
+            cache,
+            followers,
+            upload_key,
+            receipts,
+            places: Mutex::default(),
+            refusals: Mutex::default(),
+        }
     }
 
     /// Stops following deleted queries. Kubernetes deletes what they owned, and their peers notice by themselves.
@@ -74,6 +90,7 @@ impl Queries {
         self.followers.retain(exists);
         self.receipts.retain(exists);
         self.places().retain(|name, _| exists(name));
+        self.refusals().retain(|name, _| exists(name));
     }
 
     /// The queries that wait for a place here.
@@ -103,6 +120,10 @@ impl Queries {
 
     fn places(&self) -> MutexGuard<'_, BTreeMap<String, Place>> {
         self.places.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn refusals(&self) -> MutexGuard<'_, BTreeMap<String, String>> {
+        self.refusals.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn queue(&self, decided: &BTreeMap<String, Place>) -> BTreeMap<String, Place> {
@@ -153,6 +174,11 @@ impl Queries {
         };
         let (children, bindings, record) =
             tokio::try_join!(Children::list(self, query), self.bindings(), stored_record)?;
+        let local = bindings.get(&self.settings.party).and_then(|binding| binding.local.as_ref());
+        let needs = objects::needs(local, status.and_then(|status| status.agreement.as_ref()));
+        let pods = children.pods(|job| self.receipts.has(&name, job), &needs);
+        let refusal = self.refusals().get(&name).cloned();
+        let hindrance = if refusal.is_some() { refusal } else { children.hindrance(self, &pods).await };
 
         let facts = Facts {
             now: now(),
@@ -162,8 +188,10 @@ impl Queries {
             compiled: &compiled,
             bindings: &bindings,
             peers: &self.followers.heard(&name),
-            pods: &children.pods(|job| self.receipts.has(&name, job)),
+            pods: &pods,
             keys: &children.keys(),
+            volume: children.volume(),
+            hindrance: hindrance.as_deref(),
             record: record.as_ref(),
             ledger: &ledger.ledger,
             queue: &BTreeMap::new(),
@@ -178,18 +206,41 @@ impl Queries {
         if let Some(agreement) = &decision.status.agreement {
             Span::current().record("otel.parent", Parent::of(&agreement.run, facts.party).to_string());
         }
+        match self.store(&facts, &ledger, &decision).await {
+            Ok(true) => self.carry_out(&facts, &children, decision).await,
+            Ok(false) => Ok(Action::requeue(Duration::ZERO)),
+            Err(error) => self.stand_still(query, &error).await,
+        }
+    }
+
+    /// Writes what must be stored before the status. False if the ledger has changed, which voids the decision.
+    async fn store(&self, facts: &Facts<'_>, ledger: &Snapshot, decision: &Decision) -> Result<bool> {
         if let Some(charged) = &decision.ledger
             && !ledger.replace(&self.api(), charged).await?
         {
-            return Ok(Action::requeue(Duration::ZERO));
+            return Ok(false);
         }
-        self.carry_out(&facts, &children, decision).await
-    }
-
-    async fn carry_out(&self, facts: &Facts<'_>, children: &Children, decision: Decision) -> Result<Action> {
         if let Some(record) = decision.record.as_ref().filter(|record| facts.record != Some(record)) {
             record::write(&self.api(), record).await?;
         }
+        Ok(true)
+    }
+
+    /// Says why a step cannot be stored, and changes nothing else.
+    async fn stand_still(&self, query: &ConclaveQuery, error: &anyhow::Error) -> Result<Action> {
+        let message = causes::with_remedy(&format!("{error}: {}", error.root_cause()));
+        report::publish(&self.client, query.object_ref(&()), EventType::Warning, "CannotCreate", &message).await;
+        let mut told = query.clone();
+        if let Some(status) = told.status.as_mut().filter(|status| status.completion_time.is_none()) {
+            status.message = Some(message);
+        }
+        if told.status != query.status {
+            self.api().replace_status(&told.name_any(), &PostParams::default(), &told).await?;
+        }
+        Ok(Action::requeue(AFTER_REFUSAL))
+    }
+
+    async fn carry_out(&self, facts: &Facts<'_>, children: &Children, decision: Decision) -> Result<Action> {
         let query = ConclaveQuery { status: Some(decision.status), ..facts.query.clone() };
         if query.status != facts.query.status {
             match self.api().replace_status(facts.name(), &PostParams::default(), &query).await {
@@ -204,11 +255,15 @@ impl Queries {
 
         let made = self.make(facts, &query, children, &decision.work).await;
         report::transition(&self.client, facts.party, facts.query, &query).await;
-        if let Err(error) = &made {
-            let note = format!("{error:#}");
-            report::publish(&self.client, query.object_ref(&()), EventType::Warning, "CannotCreate", &note).await;
+        let refusal = made.as_ref().err().map(|error| causes::with_remedy(&format!("{error:#}")));
+        if let Some(note) = &refusal {
+            report::publish(&self.client, query.object_ref(&()), EventType::Warning, "CannotCreate", note).await;
         }
+        let is_news = self.note_refusal(facts.name(), refusal);
         children.prune(self, &decision.work).await?;
+        if is_news {
+            return Ok(Action::requeue(Duration::ZERO));
+        }
         // Each try makes an Event, so they are spaced out.
         let Ok(made_key) = made else { return Ok(Action::requeue(AFTER_REFUSAL)) };
         if decision.delete {
@@ -218,8 +273,18 @@ impl Queries {
         }
         let wait = decision.wake.map(|wake| wake.duration_since(now()).try_into().unwrap_or(Duration::ZERO));
         // The timer wheel holds no more than about two years.
-        let wait = if made_key { Some(Duration::ZERO) } else { wait.map(|wait| wait.min(Duration::from_hours(24))) };
+        let wait = wait.map(|wait| wait.min(Duration::from_hours(24)));
+        let look_again = (!decision.work.current.is_empty()).then_some(WHILE_WORKING);
+        let wait = wait.into_iter().chain(look_again).chain(made_key.then_some(Duration::ZERO)).min();
         Ok(wait.map_or_else(Action::await_change, Action::requeue))
+    }
+
+    /// Keeps it for the query's next step. True if refusals have begun or ended, which the status has yet to show.
+    fn note_refusal(&self, query: &str, refusal: Option<String>) -> bool {
+        match refusal {
+            Some(refusal) => self.refusals().insert(query.to_owned(), refusal).is_none(),
+            None => self.refusals().remove(query).is_some(),
+        }
     }
 
     /// Creates what `work` lacks. True if that was a key, which no watch would bring news of.
@@ -229,27 +294,23 @@ impl Queries {
         };
         let objects = Objects { facts, agreement, digest };
         if let Some(launch) = &work.launch {
-            if !children.has_volume() {
+            if facts.volume == Volume::Absent {
                 self.create(objects.volume()?).await?;
             }
             let (secret, job) = objects.job(launch, &self.upload_key, &self.receipts)?;
             self.create(secret).await?;
             self.create(job).await?;
         }
+        if let Some(slot) = work.service.as_ref().filter(|slot| !children.has_service(slot)) {
+            self.create(objects.node_service(slot)?).await?;
+        }
         let Some(slot) = work.node.as_ref().filter(|slot| !facts.keys.contains_key(slot)) else { return Ok(false) };
-        self.create(objects.node_service(slot)?).await?;
         self.create(objects.node_key(slot, &NodeKey::generate()?)?).await
     }
 
     /// False if it was there already.
     async fn create<K: Kind + Serialize>(&self, object: K) -> Result<bool> {
-        match self.api().create(&PostParams::default(), &object).await {
-            Ok(_) => Ok(true),
-            Err(kube::Error::Api(status)) if status.code == 409 => Ok(false),
-            Err(error) => {
-                Err(error).with_context(|| format!("cannot create the {} {}", K::kind(&()), object.name_any()))
-            }
-        }
+        create::create(&self.api(), &object).await
     }
 
     async fn bindings(&self) -> Result<BTreeMap<String, BindingSpec>> {

@@ -1,12 +1,12 @@
 //! The objects that a run is made of: its volume, a Job for each attempt at a stage, and an MPC node's key and Service.
 
 use std::collections::BTreeMap;
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
 use anyhow::{Context, Result};
 use conclave_compiler::Role;
-use conclave_crds::Agreement;
+use conclave_crds::{Agreement, Local};
 use conclave_job::store::Upload;
 use conclave_job::{Binder, Network, Peer, ResultTarget, StageJob, TableSource};
 use conclave_transport::NodeKey;
@@ -18,7 +18,7 @@ use serde_json::{Value, from_value, json};
 use super::Receipts;
 use crate::decide::{Facts, Launch, Slot};
 use crate::names::{self, label};
-use crate::pod::{Access, work_pod};
+use crate::pod::{Access, work_metadata, work_pod};
 use crate::results::UploadKey;
 use crate::telemetry::{self, Parent};
 
@@ -34,6 +34,20 @@ pub struct Objects<'a> {
     pub facts: &'a Facts<'a>,
     pub agreement: &'a Agreement,
     pub digest: &'a str,
+}
+
+/// Stands for the claims, Secrets and ServiceAccounts of `local` that a run's pods need in order to start.
+pub fn needs(local: Option<&Local>, agreement: Option<&Agreement>) -> String {
+    let (Some(local), Some(agreement)) = (local, agreement) else { return String::new() };
+    let (mut sources, mut results) = (Binder::in_pod(), Binder::in_pod());
+    // A binding that cannot be bound fails the run anyway.
+    agreement.reads.keys().filter_map(|name| local.table(name)).for_each(|table| drop(sources.source(local, table)));
+    local.results.iter().for_each(|place| drop(results.results(place, "query", "digest")));
+    let names = [&sources, &results].into_iter().flat_map(|binder| {
+        let mounts = binder.claims.iter().chain(&binder.secrets).filter_map(|(_, path)| path.to_str());
+        mounts.chain([binder.service_account.as_deref().unwrap_or_default()])
+    });
+    names::hash(names)
 }
 
 impl Objects<'_> {
@@ -98,7 +112,7 @@ impl Objects<'_> {
             }
             Role::Compute => {
                 access.secret(KEY_FOLDER, &self.key_name(slot));
-                job.network = Some(self.network(launch)?);
+                job.network = Some(self.network(launch, receipts.is_ipv6())?);
             }
             Role::Deliver if let Some(results) = facts.local().and_then(|local| local.results.as_ref()) => {
                 job.results.push(binder.results(results, &job.query, &job.digest)?);
@@ -110,18 +124,26 @@ impl Objects<'_> {
                     query: job.query.clone(),
                     digest: job.digest.clone(),
                     token: Path::new(JOB_FOLDER).join(TOKEN_FILE),
+                    certificate: Some(upload_key.certificate()?),
                 }));
             }
         }
         files.insert(JOB_FILE, serde_json::to_string(&job)?);
         access.bind(&binder, launch.role == Role::Prepare);
+        // The run's volume is made where its first pod is, and the last pod must reach the results claim from there.
+        let is_recipient = facts.query.spec.outputs.iter().any(|output| facts.is_among(&output.to));
+        let results = facts.local().and_then(|local| local.results.as_ref()?.volume.as_ref());
+        if let Some(volume) = results.filter(|_| is_recipient) {
+            access.stay_near(&volume.claim_name);
+        }
 
-        let metadata = self.metadata(&name, Some(slot));
+        let mut metadata = self.metadata(&name, Some(slot));
+        metadata["annotations"][label::NEEDS] = needs(facts.local(), Some(self.agreement)).into();
         let mut labels = metadata["labels"].clone();
         labels[label::JOB] = name.into();
         labels[label::ROLE] = json!(launch.role);
         let template = json!({
-            "metadata": {"labels": labels, "annotations": metadata["annotations"]},
+            "metadata": work_metadata(facts.settings, &labels, &metadata["annotations"]),
             "spec": self.pod(access),
         });
         // The operator does the retrying: an MPC node cannot start again without its peers.
@@ -140,7 +162,8 @@ impl Objects<'_> {
         self.agreement.reads.keys().map(bind).collect()
     }
 
-    fn network(&self, launch: &Launch) -> Result<Network> {
+    fn network(&self, launch: &Launch, is_ipv6: bool) -> Result<Network> {
+        let any = if is_ipv6 { IpAddr::from(Ipv6Addr::UNSPECIFIED) } else { Ipv4Addr::UNSPECIFIED.into() };
         let attempt = self.attempt_id(&launch.slot);
         let peer = |(party, fingerprint): (&String, &String)| {
             let remote = self.facts.bindings.get(party).and_then(|binding| binding.remote.as_ref());
@@ -154,7 +177,7 @@ impl Objects<'_> {
         let peers = launch.fingerprints.iter().map(peer).collect::<Result<_>>()?;
         Ok(Network {
             attempt,
-            listen: (Ipv4Addr::UNSPECIFIED, names::TLS_PORT).into(),
+            listen: (any, names::TLS_PORT).into(),
             key: Path::new(KEY_FOLDER).join(KEY_FILE),
             certificate: Path::new(KEY_FOLDER).join(CERTIFICATE_FILE),
             peers,

@@ -31,6 +31,11 @@ impl Receipts {
         Ok(Self { address: socket.local_addr()?, socket, key, received: Mutex::default() })
     }
 
+    /// Whether the cluster's pods are known by IPv6 addresses, as this one is.
+    pub fn is_ipv6(&self) -> bool {
+        self.address.is_ipv6()
+    }
+
     /// What the pod of `job` is to send.
     pub fn issue(&self, query: &str, job: &str) -> Receipt {
         Receipt { address: self.address, text: format!("{query} {job} {}", self.key.receipt_token(query, job)) }

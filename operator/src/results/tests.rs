@@ -2,7 +2,7 @@
 
 use conclave_job::store::{self, StoreError, Stored, Upload};
 use tempfile::TempDir;
-use tokio::net::TcpStream;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use super::*;
 
@@ -12,6 +12,8 @@ struct Running {
     folder: TempDir,
     upload: String,
     read: String,
+    /// What uploads trust.
+    certificate: Option<String>,
 }
 
 impl Running {
@@ -20,7 +22,7 @@ impl Running {
         let ports = tokio::try_join!(TcpListener::bind("127.0.0.1:0"), TcpListener::bind("127.0.0.1:0")).unwrap();
         let [upload, read] = [&ports.0, &ports.1].map(|port| port.local_addr().unwrap().to_string());
         tokio::spawn(serve(folder.path().join("results"), UploadKey::new(&KEY).unwrap(), ports.0, ports.1));
-        Self { folder, upload, read }
+        Self { folder, upload, read, certificate: Some(UploadKey::new(&KEY).unwrap().certificate().unwrap()) }
     }
 
     /// Uploads to the query `q`, with the token of `token_for`. An output with no text has no file.
@@ -33,7 +35,8 @@ impl Running {
             text.inspect(|text| std::fs::write(&path, text).unwrap());
             ((*name).to_owned(), path)
         };
-        let upload = Upload { address: self.upload.clone(), query: "q".into(), digest: "d".into(), token };
+        let (address, certificate) = (self.upload.clone(), self.certificate.clone());
+        let upload = Upload { address, query: "q".into(), digest: "d".into(), token, certificate };
         upload.send(&outputs.iter().enumerate().map(file).collect::<Vec<_>>()).await
     }
 }
@@ -102,4 +105,45 @@ async fn deleting_takes_its_own_token_and_the_read_port() {
     let left = std::fs::read_dir(store.folder.path().join("results")).unwrap().map(|entry| entry.unwrap().file_name());
     assert_eq!(Vec::from_iter(left), [".staging"]);
     assert_eq!(delete(&store.read, key.delete_token()).await, 404);
+}
+
+/// All that an upload of the one row `MARKER` sends through a relay.
+async fn overhear(mut store: Running) -> String {
+    let relay = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let behind = std::mem::replace(&mut store.upload, relay.local_addr().unwrap().to_string());
+    let mut heard = Vec::new();
+    let listen = async {
+        loop {
+            let (mut from_pod, mut to_pod) = relay.accept().await.unwrap().0.into_split();
+            let (mut from_store, mut to_store) = TcpStream::connect(&behind).await.unwrap().into_split();
+            tokio::spawn(async move { tokio::io::copy(&mut from_store, &mut to_pod).await });
+            let mut buffer = [0; 4096];
+            while let Ok(count @ 1..) = from_pod.read(&mut buffer).await {
+                heard.extend(&buffer[..count]);
+                to_store.write_all(&buffer[..count]).await.ok();
+            }
+        }
+    };
+    tokio::select! {
+        () = listen => {}
+        sent = store.send("q", &[("one", Some("MARKER\n"))]) => sent.unwrap(),
+    }
+    assert_eq!(get(&store.read, "/q/d/one").await.as_deref(), Ok("MARKER\n"));
+    String::from_utf8_lossy(&heard).into_owned()
+}
+
+#[tokio::test]
+async fn only_the_pod_of_an_older_release_sends_its_rows_and_token_in_the_clear() {
+    let heard = overhear(Running::start().await).await;
+    assert!(!heard.contains("MARKER") && !heard.contains("Bearer"), "{heard}");
+    let heard = overhear(Running { certificate: None, ..Running::start().await }).await;
+    assert!(heard.contains("MARKER") && heard.contains("Bearer"), "{heard}");
+}
+
+#[tokio::test]
+async fn nothing_is_sent_to_a_store_with_another_key() {
+    let certificate = Some(UploadKey::new(&[8; 32]).unwrap().certificate().unwrap());
+    let store = Running { certificate, ..Running::start().await };
+    let refused = store.send("q", &[("one", Some("x\n"))]).await;
+    assert!(matches!(refused, Err(StoreError::Impostor)), "{refused:?}");
 }

@@ -16,6 +16,9 @@ const KEY_BYTES: usize = 32;
 /// What the token for deleting signs. With no slash, it is no upload's.
 const DELETE: &str = "delete";
 
+/// What the seed of the store's TLS key signs. It has no slash, so no token gives it away.
+const TLS_SEED: &str = "tls key";
+
 /// What the token in a Job's receipt signs. It has no slash either.
 fn receipt(query: &str, job: &str) -> String {
     format!("receipt {query} {job}")
@@ -69,6 +72,10 @@ impl UploadKey {
 
     pub fn accepts_receipt(&self, token: &[u8], query: &str, job: &str) -> bool {
         self.verifies(token, &receipt(query, job))
+    }
+
+    pub(super) fn tls_seed(&self) -> hmac::Tag {
+        hmac::sign(&self.0, TLS_SEED.as_bytes())
     }
 
     fn sign(&self, right: &str) -> String {

@@ -1,7 +1,6 @@
 //! The servers' Prometheus metrics, and the port that serves them and the probes. No label holds a user's free text.
 
 use std::convert::Infallible;
-use std::net::Ipv4Addr;
 use std::sync::LazyLock;
 use std::sync::atomic::AtomicU64;
 
@@ -19,9 +18,8 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
-use tokio::net::TcpListener;
 
-use crate::accept::accept_each;
+use crate::accept::{accept_each, listen_everywhere};
 use crate::names;
 
 /// A metric with one label.
@@ -134,7 +132,7 @@ impl Gateway {
 
 /// Serves `/metrics` and `/healthz` for ever.
 pub async fn serve(registry: Registry) -> Result<()> {
-    let listener = TcpListener::bind((Ipv4Addr::UNSPECIFIED, names::METRICS_PORT)).await?;
+    let listener = listen_everywhere(names::METRICS_PORT).await?;
     let registry = std::sync::Arc::new(registry);
     accept_each(listener, 64, |tcp| {
         let registry = registry.clone();

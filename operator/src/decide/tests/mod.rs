@@ -1,7 +1,8 @@
-//! Whole lives of a query, played by three parties of `world`. `simulation` plays them on random schedules, and
-//! `budgets` with ledgers.
+//! Whole lives of a query, played by three parties of `world`. `simulation` plays them on random schedules,
+//! `budgets` with ledgers, and `losses` with objects that go missing.
 
 mod budgets;
+mod losses;
 mod simulation;
 mod world;
 

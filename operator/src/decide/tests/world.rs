@@ -10,7 +10,7 @@ use serde_json::{from_value, json};
 
 use crate::Settings;
 use crate::compiled::Compiled;
-use crate::decide::{Facts, Launch, Place, Pod, Record, Slot, decide};
+use crate::decide::{Facts, Launch, Place, Pod, Record, Slot, Volume, decide};
 use crate::notice::{Approval, Notice};
 
 pub const ALL: [&str; 3] = ["a", "b", "c"];
@@ -31,6 +31,9 @@ pub struct Party {
     pub bindings: BTreeMap<String, BindingSpec>,
     pub pods: BTreeMap<Slot, Pod>,
     pub keys: BTreeMap<Slot, String>,
+    pub service: Option<Slot>,
+    pub volume: Volume,
+    pub hindrance: Option<&'static str>,
     /// By digest.
     pub records: BTreeMap<String, Record>,
     pub ledger: Ledger,
@@ -131,7 +134,7 @@ impl World {
 
     pub fn delete(&mut self, name: &str) {
         let party = self.party(name);
-        (party.query, party.pods, party.keys, party.launched) = Default::default();
+        (party.query, party.pods, party.keys, party.volume, party.launched) = Default::default();
     }
 
     pub fn run(&mut self, name: &str) -> &mut RunSpec {
@@ -185,6 +188,8 @@ impl World {
             peers,
             pods: &own.pods,
             keys: &own.keys,
+            volume: own.volume,
+            hindrance: own.hindrance,
             record: digest.and_then(|digest| own.records.get(digest)),
             ledger: &own.damage.clone().map_or_else(|| Ok(own.ledger.clone()), Err),
             queue: &own.queue,
@@ -214,12 +219,17 @@ impl World {
             assert!(!own.pods.values().any(Pod::is_live), "two pods would mount one volume");
             own.pods.insert(launch.slot.clone(), Pod::Running);
             own.launched.push(launch);
+            own.volume = Volume::Present;
         }
         if let Some(slot) = work.node {
             own.keys.entry(slot).or_insert(key);
         }
         own.pods.retain(|slot, _| work.current.contains(slot) || work.evidence.as_ref() == Some(slot));
         own.keys.retain(|slot, _| work.current.contains(slot));
+        own.service = work.service.or(own.service.take());
+        if own.volume == Volume::Going && own.pods.is_empty() {
+            own.volume = Volume::Absent;
+        }
         changed || (&before.0, &before.1) != (&own.pods, &own.keys)
     }
 
