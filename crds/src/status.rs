@@ -23,6 +23,8 @@ pub mod reason {
     pub const NOT_A_PARTY: &str = "NotAParty";
     pub const BINDING_MISSING: &str = "BindingMissing";
     pub const REFUSED: &str = "Refused";
+    pub const BUDGET_SPENT: &str = "BudgetSpent";
+    pub const LEDGER_UNREADABLE: &str = "LedgerUnreadable";
     pub const ALREADY_RAN: &str = "AlreadyRan";
     pub const SUSPENDED: &str = "Suspended";
     pub const NOT_APPLIED: &str = "NotApplied";
@@ -36,6 +38,8 @@ pub mod reason {
     pub const CANCELLED: &str = "Cancelled";
     pub const LINK_LOST: &str = "LinkLost";
     pub const POD_LOST: &str = "PodLost";
+    pub const VOLUME_LOST: &str = "VolumeLost";
+    pub const BINDING_CHANGED: &str = "BindingChanged";
     pub const OUT_OF_MEMORY: &str = "OutOfMemory";
     pub const DEADLINE_EXCEEDED: &str = "DeadlineExceeded";
     pub const OUTCOME_UNKNOWN: &str = "OutcomeUnknown";

@@ -10,12 +10,17 @@ pub const PUBLIC_CA: (&str, &str) = ("conclave-ca", "ca.crt");
 pub const UPLOAD_KEY: (&str, &str) = ("conclave-upload-key", "key");
 /// The ConfigMap in which the operator leaves the token that deletes results, and its key there.
 pub const DELETE_TOKEN: (&str, &str) = ("conclave-delete-token", "token");
+/// The ConfigMap with the party's ledger, and its key there.
+pub const LEDGER: (&str, &str) = ("conclave-ledger", "ledger.json");
 /// The variable in which the chart gives the operator its pod's address.
 pub const POD_IP: &str = "CONCLAVE_POD_IP";
 pub const IDENTITY_SECRET: &str = "conclave-identity";
 pub const OPERATOR_SERVICE: &str = "conclave-operator";
 pub const RESULTS_SERVICE: &str = "conclave-results";
 pub const RESULTS_POD: &str = "conclave-results-0";
+
+/// The container of a work pod that is Conclave's own, whatever others are put beside it.
+pub const CONTAINER: &str = "stage";
 
 /// Where the gateway, the operator and an MPC node each listen.
 pub const TLS_PORT: u16 = 7443;
@@ -32,8 +37,10 @@ pub mod label {
     pub const JOB: &str = "conclave.dev/job";
     pub const ROLE: &str = "conclave.dev/role";
     pub const RECORD: &str = "conclave.dev/record";
+    pub const LEDGER: &str = "conclave.dev/ledger";
     pub const STAGE: &str = "conclave.dev/stage";
     pub const ATTEMPT: &str = "conclave.dev/attempt";
+    pub const NEEDS: &str = "conclave.dev/needs";
     pub const FINGERPRINT: &str = "conclave.dev/fingerprint";
 }
 

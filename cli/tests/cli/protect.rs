@@ -34,7 +34,7 @@ fn a_refusal_is_status_2_and_says_where() {
 
 #[test]
 fn a_result_with_a_threshold_says_that_groups_may_be_missing() {
-    let ended = Case::of("pay-survey").run("run query.yaml --out out");
+    let ended = Case::of("pay-survey").call("run query.yaml --out out");
     assert!(ended.stderr.contains("note: the result `pay` may lack groups"), "{}", ended.stderr);
 }
 

@@ -230,6 +230,13 @@ impl Builder<'_> {
                 }
                 Kind::Sum | Kind::Mean => measure.filter.then(&measure.values[0]),
             };
+            let value = if value.args().is_empty() {
+                value
+            } else {
+                let id = self.ids.fresh(&format!("to_{}", measure.name));
+                self.rel = self.rel.map(vec![(id, value)]);
+                self.rel.field(id).expr()
+            };
             let mut fold = |fold, value: Option<&Expr>| {
                 if one_row { of_one_row(fold, value) } else { own.fold(self.ids, fold, value) }
             };

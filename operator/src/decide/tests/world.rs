@@ -4,13 +4,13 @@
 use std::collections::BTreeMap;
 
 use conclave_compiler::{Backend, Outline, Role, Stage, StageKind};
-use conclave_crds::{BindingSpec, ConclaveQuery, Phase, QueryStatus, RunSpec, condition};
+use conclave_crds::{BindingSpec, ConclaveQuery, Ledger, Phase, QueryStatus, RunSpec, Unreadable, condition};
 use k8s_openapi::jiff::Timestamp;
 use serde_json::{from_value, json};
 
 use crate::Settings;
 use crate::compiled::Compiled;
-use crate::decide::{Facts, Launch, Place, Pod, Record, Slot, decide};
+use crate::decide::{Facts, Launch, Place, Pod, Record, Slot, Volume, decide};
 use crate::notice::{Approval, Notice};
 
 pub const ALL: [&str; 3] = ["a", "b", "c"];
@@ -18,6 +18,7 @@ pub const ALL: [&str; 3] = ["a", "b", "c"];
 /// How much of a decision is carried out before the operator dies.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Until {
+    Ledger,
     Record,
     Status,
     End,
@@ -30,8 +31,14 @@ pub struct Party {
     pub bindings: BTreeMap<String, BindingSpec>,
     pub pods: BTreeMap<Slot, Pod>,
     pub keys: BTreeMap<Slot, String>,
+    pub service: Option<Slot>,
+    pub volume: Volume,
+    pub hindrance: Option<&'static str>,
     /// By digest.
     pub records: BTreeMap<String, Record>,
+    pub ledger: Ledger,
+    /// Why the ledger cannot be read, if it cannot.
+    pub damage: Option<Unreadable>,
     pub queue: BTreeMap<String, Place>,
     pub launched: Vec<Launch>,
     pub cut_off: bool,
@@ -137,7 +144,7 @@ impl World {
 
     pub fn delete(&mut self, name: &str) {
         let party = self.party(name);
-        (party.query, party.pods, party.keys, party.launched) = Default::default();
+        (party.query, party.pods, party.keys, party.volume, party.launched) = Default::default();
     }
 
     pub fn run(&mut self, name: &str) -> &mut RunSpec {
@@ -191,13 +198,22 @@ impl World {
             peers,
             pods: &own.pods,
             keys: &own.keys,
+            volume: own.volume,
+            hindrance: own.hindrance,
             record: digest.and_then(|digest| own.records.get(digest)),
+            ledger: &own.damage.clone().map_or_else(|| Ok(own.ledger.clone()), Err),
             queue: &own.queue,
         });
 
         self.made += 1;
         let key = format!("{:064x}", self.made);
         let (own, work) = (self.party(name), decision.work);
+        if let Some(ledger) = decision.ledger {
+            own.ledger = ledger;
+        }
+        if until == Until::Ledger {
+            return true;
+        }
         own.records.extend(decision.record.map(|record| (record.digest.clone(), record)));
         if until == Until::Record {
             return true;
@@ -213,12 +229,17 @@ impl World {
             assert!(!own.pods.values().any(Pod::is_live), "two pods would mount one volume");
             own.pods.insert(launch.slot.clone(), Pod::Running);
             own.launched.push(launch);
+            own.volume = Volume::Present;
         }
         if let Some(slot) = work.node {
             own.keys.entry(slot).or_insert(key);
         }
         own.pods.retain(|slot, _| work.current.contains(slot) || work.evidence.as_ref() == Some(slot));
         own.keys.retain(|slot, _| work.current.contains(slot));
+        own.service = work.service.or(own.service.take());
+        if own.volume == Volume::Going && own.pods.is_empty() {
+            own.volume = Volume::Absent;
+        }
         changed || (&before.0, &before.1) != (&own.pods, &own.keys)
     }
 
