@@ -51,6 +51,11 @@ impl Table {
         self.columns.iter().position(|column| self.protect.as_ref().is_some_and(|protect| protect.unit == column.name))
     }
 
+    /// The column, as `table.column`, that stands for the table's row count where that is no longer public.
+    pub(crate) fn hidden_count(&self) -> Option<String> {
+        self.pad_rows_to.map(|_| self.qualified(self.unit().unwrap_or(0)))
+    }
+
     pub(crate) fn min_group_size(&self) -> Option<u64> {
         self.protect.as_ref()?.min_group_size
     }

@@ -641,7 +641,7 @@ spec:
                       description: What in the spec allows it.
                       type: string
                     cause:
-                      description: "Of a failure, what fails: declaration, uniqueAcrossOwners, check or work."
+                      description: "Of a failure, what fails: declaration, uniqueAcrossOwners, check, work, pairs or rows."
                       nullable: true
                       type: string
                     columns:
@@ -1254,7 +1254,9 @@ spec:
                                   - budget
                                   type: object
                                 padRowsTo:
-                                  description: The least `padRowsTo`. Without it, a query may set none.
+                                  description: >-
+                                    The least `padRowsTo`. It should be above any row count that the table will
+                                    have.
                                   format: uint64
                                   maximum: 2147483647.0
                                   minimum: 1.0

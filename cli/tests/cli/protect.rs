@@ -14,6 +14,7 @@ fn the_example_with_noise_gives_every_district_and_new_noise_each_time() {
         rows
     });
     assert!(results[0] != results[1] && results[1] != results[2], "{results:?}");
+    std::fs::remove_dir_all(case.path("out")).unwrap();
     case.fails("run query.yaml", 1, "winter");
 }
 

@@ -47,7 +47,7 @@ fn local_work(program: &Program) -> impl Iterator<Item = (Rel, Sources)> {
     let sent = program.outputs.iter().filter(|output| output.sender.is_some()).map(|output| output.rel.clone());
     let scanned = |rel: &Rel| match rel.operator() {
         Operator::Scan { table, columns, .. } => {
-            columns.iter().map(|(position, _)| table.qualified(*position)).collect()
+            columns.iter().map(|(position, _)| table.qualified(*position)).chain(table.hidden_count()).collect()
         }
         _ => Vec::new(),
     };
@@ -60,7 +60,7 @@ impl Checker<'_> {
             self.declarations(table, &program.columns_opened(pooled, table).unwrap_or_default());
             if let Some(most) = table.pad_rows_to.filter(|_| program.columns_read(table).is_some()) {
                 let what = format!("whether an owner has more than {most} rows of {}", table.name);
-                let columns = (0..table.columns.len()).map(|position| table.qualified(position)).collect();
+                let columns = table.hidden_count().into_iter().collect();
                 self.add(self.failure(Cause::Rows, columns, what, "`padRowsTo` is set"));
             }
         }

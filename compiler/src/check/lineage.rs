@@ -51,6 +51,7 @@ impl Lineage {
         match rel.operator() {
             Operator::Unit | Operator::Share(_) | Operator::Open | Operator::Sort { offset: 0, limit: None, .. } => {}
             Operator::Scan { table, columns, owner } => {
+                out.rows.extend(table.hidden_count());
                 // Whose a row is, is no column of the table. A release alone reads it, beside the unit.
                 out.columns
                     .extend(owner.map(|id| (id, Sources::from_iter(table.unit().map(|at| table.qualified(at))))));

@@ -1,7 +1,7 @@
 //! Local work whose size a value can multiply. The others see when an owner's stage ends, and whether it runs out of
 //! time, memory or disk, so such work turns one person's value into something that they can measure.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::steps::{steps, to_carry, to_hold};
 use super::{Checker, Sources, joined};
@@ -41,11 +41,24 @@ fn sizes(all: &[Rel]) -> HashMap<Rel, u64> {
     sizes
 }
 
+/// The operators below `root` whose work a value can steer. That leaves out the list of all groups that a release with
+/// noise adds to its rows: it is made in full, whatever the data.
+fn steerable(all: &[Rel]) -> Vec<Rel> {
+    let totals = all.iter().filter(|rel| rel.noise().is_some()).map(|release| release.input().past_maps());
+    let rows = totals.filter_map(|totals| Some(totals.inputs().first()?.past_maps()));
+    let lists = rows.filter_map(|rows| match (rows.operator(), rows.inputs()) {
+        (Operator::Union(_), [_, groups]) if groups.tables().is_empty() => Some([vec![rows.clone()], nodes([groups])]),
+        _ => None,
+    });
+    let fixed = HashSet::<Rel>::from_iter(lists.flatten().flatten());
+    all.iter().filter(|rel| !fixed.contains(rel)).cloned().collect()
+}
+
 /// Each operation below `root`, with its steps for one row of a table.
 fn costs(root: &Rel) -> Vec<(u64, Expr)> {
     let (all, mut costs, mut made) = (nodes([root]), Vec::new(), Vec::new());
     let sizes = sizes(&all);
-    for rel in &all {
+    for rel in &steerable(&all) {
         let copies = rel.inputs().iter().chain([rel]).map(|rel| sizes[rel].div_ceil(TABLE)).max().unwrap_or(1);
         let parts = rel.operator().expressions().into_iter().flat_map(Expr::parts);
         costs.extend(parts.map(|part| (steps(part).saturating_mul(copies), part.clone())));
@@ -98,6 +111,7 @@ impl Checker<'_> {
 
     fn multiplied(&mut self, root: &Rel, columns: &Sources, dear_operation: Option<String>) {
         let (all, mut places) = (nodes([root]), Vec::new());
+        let (sizes, all) = (sizes(&all), steerable(&all));
         for rel in all.iter().rev() {
             if let (Operator::Join(join), [left, right]) = (rel.operator(), rel.inputs())
                 && join.multiplies(left, right)
@@ -105,7 +119,8 @@ impl Checker<'_> {
                 places.push(format!("{}, where neither side is unique", join_name(self.ids, rel)));
             }
         }
-        if sizes(&all).values().any(|size| *size > FEW_COPIES * TABLE) {
+        // An operator with one input gives no more rows than it is given.
+        if all.iter().any(|rel| rel.inputs().len() != 1 && sizes[rel] > FEW_COPIES * TABLE) {
             places.insert(0, "a union that repeats its rows".into());
         } else {
             places.splice(..0, dear_operation);

@@ -36,7 +36,9 @@ pub(crate) fn simplify(program: Program, spec: &Spec, ids: &mut Ids) -> Program 
     let tables: Vec<_> = read.roots().flat_map(Rel::tables).collect();
     let mut seen = BTreeSet::new();
     for table in tables.iter().filter(|table| seen.insert(&table.name)) {
-        let columns = read.columns_read(table).unwrap_or_default();
+        // A release rests on what is declared of the unit, even if that leaves it no need to read the column.
+        let columns = &read.columns_read(table).unwrap_or_default() | &table.unit().into_iter().collect();
+        program.only_checked.extend(table.unit().map(|unit| (table.name.clone(), unit)));
         let computed_on = still_read.columns_read(table).unwrap_or_default();
         program.only_checked.retain(|(name, position)| *name != table.name || !computed_on.contains(position));
         let keys = table.keys.iter().filter(|key| key.iter().all(|position| columns.contains(position)));

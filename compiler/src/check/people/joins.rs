@@ -9,7 +9,7 @@ use crate::CompileError;
 use crate::error::Result;
 use crate::plan::{Expr, Id, Join, JoinKind, Op, Rel, key};
 
-/// All that must hold of a pair of rows, with the join's keys.
+/// All that must hold of a pair of rows, the join's keys first.
 pub(super) fn conditions(join: &Join, [left, right]: [&Rel; 2]) -> Vec<Expr> {
     let keys = join.keys.iter().map(|key| {
         let op = if key.nulls_match { Op::Identical } else { Op::Equal };
@@ -21,12 +21,14 @@ pub(super) fn conditions(join: &Join, [left, right]: [&Rel; 2]) -> Vec<Expr> {
 /// The sides of an equality by which a row meets only rows of its own person. On an unprotected side it is any key,
 /// which then says whose that side's rows are.
 pub(crate) fn unit_key(join: &Join, sides: [&Rel; 2], flows: [&Flow; 2]) -> Option<[Expr; 2]> {
-    let both_have_people = flows.iter().all(|flow| flow.has_people());
-    conditions(join, sides).iter().find_map(|condition| {
+    // A join on time picks its partner by the keys alone, and tests the rest on that one.
+    let picking = if join.nearest.is_some() { join.keys.len() } else { usize::MAX };
+    conditions(join, sides).iter().take(picking).find_map(|condition| {
         let (left, right, nulls_match) = key(condition, sides[0], sides[1])?;
         let fits = |flow: &Flow, side: &Expr| match &flow.people[..] {
             [] => true,
-            [person] if nulls_match && both_have_people => person.is(side),
+            // A column that is NULL in some people's rows would match them all.
+            [person] if nulls_match => person.is(side),
             [person] => person.is_or_null(side),
             _ => false,
         };

@@ -10,7 +10,8 @@ const MAX_WAYS: usize = 32;
 /// The columns of a table that hold the unit, or a key that was joined to it. There may be none.
 #[derive(Clone, Default)]
 pub(crate) struct Person {
-    /// Each is the row's person, or else NULL, as on the far side of an outer join.
+    /// Each is the row's person, or else NULL, as on the far side of an outer join. Where the person is NULL, so are
+    /// all of these, so a row that is nobody's never becomes somebody's.
     pub(super) columns: BTreeSet<Id>,
     /// In each of these sets, some column is not NULL whenever the person is not.
     pub(super) ways: Vec<BTreeSet<Id>>,

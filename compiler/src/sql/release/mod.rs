@@ -182,7 +182,10 @@ impl Builder<'_> {
         let person = self.rel.hold(self.ids, &carried.person);
         self.rel = self.rel.filter(person.expr().is_null().not());
         let mut seen = BTreeSet::new();
-        let distinct_keys = Vec::from_iter(keys.iter().filter(|key| seen.insert(key.id)).cloned());
+        // Where every possible group is listed, a constant is no key.
+        let lists_groups = protection.calibration.as_ref().is_some_and(|noise| !noise.selects_groups());
+        let varying = keys.iter().zip(&written).filter(|(_, written)| !lists_groups || !written.columns().is_empty());
+        let distinct_keys = Vec::from_iter(varying.map(|(key, _)| key).filter(|key| seen.insert(key.id)).cloned());
         grouping.keys = distinct_keys.iter().map(Field::expr).collect();
         let groups = Groups { keys: distinct_keys, person, flow, measures };
 

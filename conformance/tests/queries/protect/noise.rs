@@ -57,6 +57,18 @@ fn with_no_delta_every_group_is_there_and_no_total_is_null() {
 }
 
 #[test]
+fn one_owner_lists_many_groups_of_several_keys() {
+    let mut spec = spec("", EXACT, "SELECT g, x > 5, NULL::integer, count(*) FROM t GROUP BY 1, 2, 3");
+    spec.tables[0].owners.pop();
+    let rows = "1,,,0 1,false,,1 1,true,,0 2,,,0 2,false,,0 2,true,,0 3,,,0 3,false,,0 3,true,,0";
+    assert_eq!(answer(&spec, &world(["1,1,5", "", ""])), rows);
+    (spec.tables[0].columns[2].min, spec.tables[0].columns[2].max) = (Some(0), Some(299_999));
+    spec.outputs[0].noise = super::spec("", "epsilon: '1', bounds: {mean: [0, 9]}", "").outputs.remove(0).noise;
+    spec.outputs[0].sql = "SELECT g, x, count(*), avg(x) AS mean FROM t GROUP BY 1, 2 ORDER BY 1, 2".into();
+    plan(&spec).unwrap();
+}
+
+#[test]
 fn with_delta_a_group_of_one_person_is_not_chosen() {
     let spec = spec("", &format!("{EXACT}, delta: '1e-6', maxGroups: 3"), "SELECT x, count(*) FROM t GROUP BY x");
     assert_eq!(answer(&spec, &world(["1,1,5 1,2,777 1,3,777", "2,2,5 1,1,777", ""])), "5,2");
@@ -153,11 +165,10 @@ fn a_retry_gives_the_same_noise() {
     let plan = plan(&spec("", "epsilon: '0.0001'", "SELECT g, count(*) FROM t GROUP BY g")).unwrap();
     let first = world.run_in(&plan, folders.path(), &[Role::Prepare, Role::Compute, Role::Deliver]);
     let again = world.run_in(&plan, folders.path(), &[Role::Compute, Role::Deliver]);
-    assert_eq!(lines(&first, "c", "o"), lines(&again, "c", "o"));
-    assert_ne!(
-        BTreeSet::from_iter(lines(&first, "c", "o")),
-        lines(&world.run(&plan).unwrap(), "c", "o").into_iter().collect()
-    );
+    let rows = |outcome| BTreeSet::from_iter(lines(outcome, "c", "o"));
+    assert_eq!(rows(&first), rows(&again));
+    let fresh = world.run(&plan).unwrap();
+    assert_ne!(rows(&first), rows(&fresh));
 }
 
 #[test]

@@ -45,3 +45,14 @@ fn more_rows_fail_the_owners_stage_and_the_others_hear_no_count() {
     spec.tables[0].columns[0].trust = vec!["c".into()];
     assert_refused(&spec, "would undo its `padRowsTo`");
 }
+
+#[test]
+fn work_that_the_row_count_alone_steers_is_refused() {
+    let sql = "SELECT sum(a.i * b.i % 7) FROM (SELECT 1 FROM t LIMIT 1 OFFSET 5) x, \
+               generate_series(1, 1000) a(i), generate_series(1, 3000) b(i)";
+    let mut spec = spec("", "", sql);
+    (spec.tables[0].owners, spec.outputs[0].to, spec.null_on_error) = (vec!["a".into()], vec!["a".into()], true);
+    plan(&spec).unwrap();
+    spec.tables[0].pad_rows_to = Some(100);
+    assert_refused(&spec, "runs out of time, memory or disk");
+}

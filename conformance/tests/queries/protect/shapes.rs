@@ -44,6 +44,37 @@ fn what_mixes_people_or_aims_at_one_is_refused_where_it_is_written() {
 }
 
 #[test]
+fn the_nearest_row_of_all_people_is_not_one_persons() {
+    let nearest = |own: &str| format!("(SELECT t.id FROM t WHERE t.x <= u.y {own} ORDER BY t.x DESC LIMIT 1)");
+    for form in ["JOIN LATERAL # l ON l.id = u.id", "LEFT JOIN LATERAL # l ON l.id = u.id", "WHERE u.id IN #"] {
+        let sql = |own| format!("SELECT count(*) FROM u {}", form.replace('#', &nearest(own)));
+        assert_refused(&spec("", "", &sql("")), "could carry another");
+        plan(&spec("", "", &sql("AND t.id = u.id"))).unwrap();
+    }
+}
+
+#[test]
+fn a_null_key_does_not_gather_everyone() {
+    let sql = "WITH a AS (SELECT t.id, t.x, u.id AS sometimes FROM t LEFT JOIN u ON t.id = u.id) \
+               SELECT sum(x) FROM u LEFT JOIN a ON u.y IS NOT DISTINCT FROM a.sometimes";
+    assert_refused(&spec("", "", sql), "on other than the unit");
+}
+
+#[test]
+fn what_is_declared_of_the_unit_is_checked_though_it_is_not_read() {
+    let twice = world(["1,1,5 1,1,5", "", ""]);
+    for (protect, noise) in [("minGroupSize: 2", ""), ("", "epsilon: '1'")] {
+        let mut spec = spec(protect, noise, "SELECT count(*) FROM t");
+        (spec.tables[0].columns[0].unique, spec.tables[0].columns[0].nullable) = (true, false);
+        assert_refused(&spec, "take that `unique` or key out");
+        spec.tables[0].owners.pop();
+        assert!(twice.run(&plan(&spec).unwrap()).unwrap().failure().unwrap().contains("occurs twice"));
+        (spec.tables[0].columns[0].unique, spec.tables[0].columns[0].max_repeats) = (false, Some(1));
+        assert!(twice.run(&plan(&spec).unwrap()).unwrap().failure().unwrap().contains("`maxRepeats`"));
+    }
+}
+
+#[test]
 fn the_same_digits_at_another_scale_are_another_person() {
     let mut spec = spec("", "", "SELECT count(*) FROM t JOIN u ON u.id = t.id * 0.1");
     spec.tables[1].columns[0].r#type = "decimal(10,1)".into();

@@ -10,8 +10,8 @@ use conclave_compiler::Table;
 use conclave_compiler::plan::{Operator, Rel, nodes};
 
 pub(super) struct Schedule {
-    /// What is computed once and kept, each after its inputs: all that several operators read, and the checks that
-    /// might be skipped.
+    /// What is computed once and kept, each after its inputs: all that several operators read, and the checks and
+    /// the noise that might be skipped.
     pub held: Vec<Rel>,
     /// The names of the tables that some scan is sure to read to their end.
     scanned: HashSet<String>,
@@ -40,7 +40,8 @@ impl Schedule {
                 scanned.extend(completed.contains(rel).then(|| table.name.clone()));
                 continue;
             }
-            if uses[rel] > 1 || rel.operator().can_fail() && !completed.contains(rel) {
+            let may_not_be_skipped = rel.operator().can_fail() || rel.noise().is_some();
+            if uses[rel] > 1 || may_not_be_skipped && !completed.contains(rel) {
                 held.push(rel.clone());
                 completed.insert(rel);
             }
