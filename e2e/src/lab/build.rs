@@ -11,6 +11,9 @@ use crate::command::Run;
 /// The commit of the last release, with which this one must work.
 const RELEASED: &str = "e590e6399b6564aa02c55e1729567aea1e49dc94";
 
+/// The variable that names the image's base, for a host whose C library is newer than that of the default one.
+const BASE: &str = "CONCLAVE_BASE_IMAGE";
+
 /// The `conclave` that is `given`, or else one built now beside this program, so that a stale one is never tested.
 pub fn binary(root: &Path, given: Option<&Path>) -> Result<PathBuf> {
     if let Some(path) = given {
@@ -68,5 +71,12 @@ pub fn image(root: &Path, binary: &Path, image: &str) -> Result<()> {
     // Each build would otherwise leave the last one's image behind, untagged.
     Command::new("docker").args(["image", "rm", image]).attempt()?;
     let arguments = ["build", "--tag", image, "--build-arg", "BINARY=conclave"];
-    Command::new("docker").args(arguments).arg(context.path()).run().map(drop)
+    let base = env::var(BASE).ok().map(|base| format!("--build-arg=BASE={base}"));
+    let built = Command::new("docker").args(arguments).args(base).arg(context.path()).attempt()?;
+    // The classic builder keeps the first stage as an image too, and shows a step's errors on standard output.
+    Command::new("docker").args(["image", "prune", "--force", "--filter", "label=dev.conclave.stage"]).attempt()?;
+    let said = [built.stdout, built.stderr].concat();
+    let said = String::from_utf8_lossy(&said);
+    ensure!(built.status.success(), "cannot build the image: {said}\nTo pass another BASE, set {BASE}.");
+    Ok(())
 }
