@@ -52,6 +52,6 @@ impl TraceService for Collector {
             let spans = batch.scope_spans.into_iter().flat_map(|scope| scope.spans).map(|span| (party.clone(), span));
             self.spans.lock().unwrap_or_else(PoisonError::into_inner).extend(spans);
         }
-        Ok(Response::new(ExportTraceServiceResponse {}))
+        Ok(Response::new(ExportTraceServiceResponse::default()))
     }
 }

@@ -8,9 +8,12 @@ pub mod control {
     tonic::include_proto!("conclave.control.v1");
 }
 
-/// The part of OpenTelemetry's trace service that Conclave uses.
+/// OpenTelemetry's trace service, from its own crate.
 pub mod otlp {
-    tonic::include_proto!("opentelemetry.proto.collector.trace.v1");
+    pub use opentelemetry_proto::tonic::collector::trace::v1::*;
+    pub use opentelemetry_proto::tonic::common::v1::{AnyValue, KeyValue, any_value};
+    pub use opentelemetry_proto::tonic::resource::v1::Resource;
+    pub use opentelemetry_proto::tonic::trace::v1::{ResourceSpans, ScopeSpans, Span};
 }
 
 /// The link from a stage to its own party's Spark.

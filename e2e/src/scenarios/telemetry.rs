@@ -1,13 +1,14 @@
 //! Logs, metrics and traces say how a run went, and nothing of its data.
 
 use std::collections::BTreeSet;
+use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 
 use super::hold;
 use super::{await_answer, read_from, with_tables};
-use crate::command::eventually;
+use crate::command::{Run, eventually};
 use crate::party::{Party, selector};
 use crate::world::World;
 
@@ -22,14 +23,28 @@ fn metrics(party: &Party) -> Result<String> {
     party.get("pods", "app.kubernetes.io/component in (operator,gateway)")?.iter().map(scrape).collect()
 }
 
+fn headers_come_from_a_secret(world: &World) -> Result<()> {
+    let render = |value: &str| {
+        let values = format!("party.name=a,party.endpoint=a:1,telemetry.otlpEndpoint=https://c:4317,telemetry.{value}");
+        Command::new("helm").arg("template").arg(world.lab.chart()).args(["--set", &values]).run()
+    };
+    let variable = r#"{name: OTEL_EXPORTER_OTLP_HEADERS, valueFrom: {secretKeyRef: {name: "s", key: headers}}}"#;
+    ensure!(render("headersSecret=s")?.contains(variable), "the operator is not given the headers");
+    let in_the_clear = render("env.OTEL_EXPORTER_OTLP_HEADERS=a");
+    ensure!(in_the_clear.is_err_and(|error| error.to_string().contains("use telemetry.headersSecret")));
+    Ok(())
+}
+
 /// A run is one tree of spans, with every party's reconciles, stages and MPC operators. It is counted and logged too.
 pub fn trace(world: &World) -> Result<()> {
+    headers_come_from_a_secret(world)?;
     world.apply("trace")?;
     let status = await_answer(world, "trace")?.remove(0);
     let run = status.agreement.context("there is no agreement")?.run;
     let count = eventually(|| {
         let mut spans = world.lab.collector.spans();
         spans.retain(|(_, span)| hex::encode(&span.trace_id) == run);
+        ensure!(spans.iter().all(|(_, span)| span.events.is_empty()), "a span carries an event");
         let parent = |id: &[u8]| spans.iter().map(|(_, span)| span).find(|span| span.span_id == id);
         let orphans: Vec<_> = spans.iter().filter(|(_, span)| parent(&span.parent_span_id).is_none()).collect();
         ensure!(matches!(&orphans[..], [(_, root)] if root.parent_span_id.is_empty()), "the roots are {orphans:?}");

@@ -1,101 +1,110 @@
-//! Sends spans to a collector over OTLP/gRPC, from a thread of its own: a stage has no runtime to lend.
+//! Sets up OpenTelemetry's exporter, which sends spans to a collector over OTLP/gRPC.
 
-use std::sync::mpsc as sync;
+use std::fs;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use conclave_proto::otlp::any_value::Value;
-use conclave_proto::otlp::trace_service_client::TraceServiceClient;
-use conclave_proto::otlp::{AnyValue, ExportTraceServiceRequest, KeyValue, Resource, ResourceSpans, ScopeSpans, Span};
+use anyhow::{Context, Result, bail, ensure};
+use opentelemetry_otlp::{WithExportConfig, WithTonicConfig};
+use opentelemetry_sdk::Resource;
+use opentelemetry_sdk::error::OTelSdkResult;
+use opentelemetry_sdk::resource::{EnvResourceDetector, TelemetryResourceDetector};
+use opentelemetry_sdk::trace::{SdkTracerProvider, SpanData, SpanExporter};
 use rustls::RootCertStore;
-use tokio::sync::mpsc;
-use tonic::transport::{ClientTlsConfig, Endpoint};
+use tokio::runtime::{Builder, Runtime};
+use tonic::transport::{ClientTlsConfig, Identity};
 
+use super::spans;
+use super::variables::{CA_BUNDLE, Variables};
 use crate::identity::certificates;
 
-const MOST_WAITING: usize = 4096;
-const LARGEST_BATCH: usize = 512;
-/// For each export, and for the last ones when the process ends.
+/// For the last spans, when the process ends.
 const PATIENCE: Duration = Duration::from_secs(10);
 
-/// Takes each finished span, and then None.
-pub(super) type Outbox = mpsc::Sender<Option<Span>>;
-
-/// The thread that exports. Dropping this waits for it, briefly.
+/// Exports in batches, from a thread of its own. Dropping this waits for the last, briefly.
 pub struct Exporter {
-    outbox: Outbox,
-    ended: sync::Receiver<()>,
+    pub(super) provider: SdkTracerProvider,
 }
 
 impl Exporter {
-    /// `attributes` describe the process, as `key=value,…`. An https:// collector's certificate must come from
-    /// `ca_bundle` or, if there is none, from a public authority.
-    pub(super) fn start(url: String, ca_bundle: Option<&str>, attributes: &str) -> Result<Self> {
-        let endpoint = Endpoint::from_shared(url)?;
-        let endpoint = match (endpoint.uri().scheme_str(), ca_bundle) {
-            (Some("https"), _) => endpoint.tls_config(tls(ca_bundle)?)?,
-            (Some("http"), None) => endpoint,
-            (Some("http"), Some(_)) => bail!("there is a CA bundle, but the URL is not https://"),
-            _ => bail!("it must be an http:// or https:// URL of a collector's gRPC port"),
+    pub(super) fn start(url: &str, variables: &Variables) -> Result<Self> {
+        if let Some(protocol) = variables.otlp("PROTOCOL").filter(|protocol| *protocol != "grpc") {
+            bail!("spans are sent by `grpc`, not `{protocol}`; name the collector's gRPC port");
+        }
+        let runtime = Builder::new_multi_thread().worker_threads(1).thread_name("traces").enable_all().build()?;
+        let otlp = {
+            let _inside = runtime.enter();
+            let builder = opentelemetry_otlp::SpanExporter::builder().with_tonic().with_endpoint(url);
+            builder.with_tls_config(tls(url, variables)?).build()?
         };
-        let endpoint = endpoint.connect_timeout(PATIENCE).timeout(PATIENCE);
-        let pairs = attributes.split(',').filter_map(|pair| pair.split_once('=')).chain([("service.name", "conclave")]);
-        let resource = Resource { attributes: pairs.map(|(key, value)| attribute(key, value)).collect() };
-        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-        let ((outbox, spans), (end, ended)) = (mpsc::channel(MOST_WAITING), sync::channel());
-        std::thread::Builder::new().spawn(move || {
-            runtime.block_on(export(endpoint, resource, spans));
-            end.send(()).ok();
-        })?;
-        Ok(Self { outbox, ended })
-    }
-
-    pub(super) fn outbox(&self) -> Outbox {
-        self.outbox.clone()
+        let provider =
+            spans::provider().with_resource(resource(variables)).with_batch_exporter(Sending { otlp, runtime });
+        Ok(Self { provider: provider.build() })
     }
 }
 
 impl Drop for Exporter {
     fn drop(&mut self) {
-        if self.outbox.try_send(None).is_ok() {
-            self.ended.recv_timeout(PATIENCE).ok();
-        }
+        // A failed export has been logged.
+        let _ = self.provider.shutdown_with_timeout(PATIENCE);
     }
 }
 
-fn tls(ca_bundle: Option<&str>) -> Result<ClientTlsConfig> {
-    let own = ca_bundle.map(certificates).transpose().context("the CA bundle")?;
+/// What describes this process. The SDK's own default would call it `unknown_service`.
+fn resource(variables: &Variables) -> Resource {
+    let mut resource = Resource::builder_empty()
+        .with_service_name("conclave")
+        .with_detector(Box::new(TelemetryResourceDetector))
+        .with_detector(Box::new(EnvResourceDetector::new()));
+    if let Some(name) = variables.get("OTEL_SERVICE_NAME") {
+        resource = resource.with_service_name(name.to_owned());
+    }
+    resource.build()
+}
+
+/// An https:// collector's certificate must come from an authority that is given or, if none is, from a public one.
+fn tls(url: &str, variables: &Variables) -> Result<ClientTlsConfig> {
+    let read = |path: &str| fs::read_to_string(path).with_context(|| format!("cannot read {path}"));
+    let file = |setting| variables.otlp(setting).map(read).transpose();
+    let bundle = file("CERTIFICATE")?.or_else(|| variables.get(CA_BUNDLE).map(str::to_owned));
+    ensure!(bundle.is_none() || !url.starts_with("http://"), "there is a CA bundle, but the URL is not https://");
+    let own = bundle.as_deref().map(certificates).transpose().context("the CA bundle")?;
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(own.unwrap_or_else(|| webpki_root_certs::TLS_SERVER_ROOT_CERTS.to_vec()));
-    Ok(ClientTlsConfig::new().trust_anchors(roots.roots))
-}
-
-async fn export(endpoint: Endpoint, resource: Resource, mut waiting: mpsc::Receiver<Option<Span>>) {
-    let mut client = TraceServiceClient::new(endpoint.connect_lazy());
-    let (mut batch, mut is_last) = (Vec::new(), false);
-    while !is_last && waiting.recv_many(&mut batch, LARGEST_BATCH).await > 0 {
-        is_last = batch.contains(&None);
-        let spans: Vec<_> = batch.drain(..).flatten().collect();
-        if spans.is_empty() {
-            continue;
-        }
-        let all = ResourceSpans { resource: Some(resource.clone()), scope_spans: vec![ScopeSpans { spans }] };
-        if let Err(status) = client.export(ExportTraceServiceRequest { resource_spans: vec![all] }).await {
-            tracing::warn!(cause = anyhow::Error::new(status).root_cause().to_string(), "cannot export spans");
-        }
+    let tls = ClientTlsConfig::new().trust_anchors(roots.roots);
+    match (file("CLIENT_CERTIFICATE")?, file("CLIENT_KEY")?) {
+        (Some(certificate), Some(key)) => Ok(tls.identity(Identity::from_pem(certificate, key))),
+        (None, None) => Ok(tls),
+        _ => bail!("set both OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE and OTEL_EXPORTER_OTLP_CLIENT_KEY, or neither"),
     }
 }
 
-pub(super) fn attribute(key: &str, value: &str) -> KeyValue {
-    KeyValue { key: key.to_owned(), value: Some(AnyValue { value: Some(Value::StringValue(value.to_owned())) }) }
+/// The exporter, with the runtime that gRPC needs: neither a stage nor the SDK's thread has one to lend.
+#[derive(Debug)]
+struct Sending {
+    otlp: opentelemetry_otlp::SpanExporter,
+    runtime: Runtime,
+}
+
+impl SpanExporter for Sending {
+    async fn export(&self, batch: Vec<SpanData>) -> OTelSdkResult {
+        let sent = self.runtime.block_on(self.otlp.export(batch));
+        sent.inspect_err(|error| tracing::warn!(cause = error.to_string(), "cannot export spans"))
+    }
+
+    fn set_resource(&mut self, resource: &Resource) {
+        self.otlp.set_resource(resource);
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use conclave_proto::otlp::ExportTraceServiceResponse;
+    use std::sync::mpsc as sync;
+
     use conclave_proto::otlp::trace_service_server::{TraceService, TraceServiceServer};
+    use conclave_proto::otlp::{ExportTraceServiceRequest, ExportTraceServiceResponse};
+    use opentelemetry::trace::{Tracer, TracerProvider};
     use tonic::transport::server::TcpIncoming;
-    use tonic::transport::{Identity, Server, ServerTlsConfig};
+    use tonic::transport::{Server, ServerTlsConfig};
     use tonic::{Request, Response, Status};
 
     use super::*;
@@ -109,7 +118,7 @@ mod tests {
             _: Request<ExportTraceServiceRequest>,
         ) -> Result<Response<ExportTraceServiceResponse>, Status> {
             self.0.send(()).unwrap();
-            Ok(Response::new(ExportTraceServiceResponse {}))
+            Ok(Response::new(ExportTraceServiceResponse::default()))
         }
     }
 
@@ -123,8 +132,8 @@ mod tests {
             server = server.tls_config(ServerTlsConfig::new().identity(identity.clone())).unwrap();
         }
         runtime.spawn(server.serve_with_incoming(TraceServiceServer::new(Collector(sender)), incoming));
-        let exporter = Exporter::start(url, ca_bundle, "").unwrap();
-        exporter.outbox().try_send(Some(Span::default())).unwrap();
+        let exporter = Exporter::start(&url, &Variables::of(ca_bundle.map(|bundle| (CA_BUNDLE, bundle)))).unwrap();
+        drop(exporter.provider.tracer("test").start("span"));
         drop(exporter);
         arrivals.try_recv().is_ok()
     }
