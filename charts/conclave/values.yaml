@@ -114,3 +114,7 @@ telemetry:
   otlpEndpoint: ""
   # The PEM certificates of the authorities that may vouch for the collector. Default: the public ones.
   caBundle: ""
+  # A Secret whose key `headers` is sent with each export, as in `authorization=Bearer%20TOKEN,tenant=a`.
+  headersSecret: ""
+  # More of OpenTelemetry's variables, as in {OTEL_TRACES_SAMPLER: traceidratio, OTEL_TRACES_SAMPLER_ARG: "0.1"}.
+  env: {}

@@ -60,7 +60,18 @@ env:
   {{- end }}
   {{- if and (eq (index . 1) "operator") $root.Values.telemetry.otlpEndpoint }}
   - {name: OTEL_EXPORTER_OTLP_ENDPOINT, value: {{ $root.Values.telemetry.otlpEndpoint | quote }}}
-  - {name: OTEL_RESOURCE_ATTRIBUTES, value: {{ print "conclave.party=" $root.Values.party.name | quote }}}
+  {{- $more := $root.Values.telemetry.env | default dict }}
+  {{- $attributes := list $more.OTEL_RESOURCE_ATTRIBUTES (print "conclave.party=" $root.Values.party.name) }}
+  - {name: OTEL_RESOURCE_ATTRIBUTES, value: {{ compact $attributes | join "," | quote }}}
+  {{- range $name, $value := omit $more "OTEL_RESOURCE_ATTRIBUTES" }}
+  {{- if or (hasSuffix "_HEADERS" $name) (hasSuffix "_ENDPOINT" $name) }}
+  {{- fail (print "telemetry.env has " $name "; use telemetry.headersSecret and telemetry.otlpEndpoint") }}
+  {{- end }}
+  - {name: {{ $name }}, value: {{ quote $value }}}
+  {{- end }}
+  {{- with $root.Values.telemetry.headersSecret }}
+  - {name: OTEL_EXPORTER_OTLP_HEADERS, valueFrom: {secretKeyRef: {name: {{ quote . }}, key: headers}}}
+  {{- end }}
   {{- with $root.Values.telemetry.caBundle }}
   {{- if not (hasPrefix "https://" $root.Values.telemetry.otlpEndpoint) }}
   {{- fail "telemetry.caBundle is set, so telemetry.otlpEndpoint must start with https://" }}

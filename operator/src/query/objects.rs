@@ -20,7 +20,7 @@ use crate::decide::{Facts, Launch, Slot};
 use crate::names::{self, label};
 use crate::pod::{Access, work_pod};
 use crate::results::UploadKey;
-use crate::telemetry::{self, Parent};
+use crate::telemetry::{Inheritance, Parent};
 
 const RUN_FOLDER: &str = "/conclave/run";
 const JOB_FOLDER: &str = "/conclave/job";
@@ -115,6 +115,8 @@ impl Objects<'_> {
         }
         files.insert(JOB_FILE, serde_json::to_string(&job)?);
         access.bind(&binder, launch.role == Role::Prepare);
+        let telemetry = Inheritance::new(&Parent::of(&self.agreement.run, facts.party), &name, JOB_FOLDER);
+        files.extend(telemetry.secrets);
 
         let metadata = self.metadata(&name, Some(slot));
         let mut labels = metadata["labels"].clone();
@@ -122,7 +124,7 @@ impl Objects<'_> {
         labels[label::ROLE] = json!(launch.role);
         let template = json!({
             "metadata": {"labels": labels, "annotations": metadata["annotations"]},
-            "spec": self.pod(access),
+            "spec": self.pod(access, telemetry.env),
         });
         // The operator does the retrying: an MPC node cannot start again without its peers.
         let mut spec = json!({"backoffLimit": 0, "podReplacementPolicy": "Failed", "template": template});
@@ -161,12 +163,10 @@ impl Objects<'_> {
         })
     }
 
-    fn pod(&self, access: Access) -> Value {
+    fn pod(&self, access: Access, variables: Vec<Value>) -> Value {
         let settings = self.facts.settings;
         let resources = self.facts.run().resources.unwrap_or_else(|| settings.work_resources.clone());
         let mut pod = work_pod(settings, &self.agreement.image, &resources, access);
-        let variables = telemetry::environment(&Parent::of(&self.agreement.run, self.facts.party)).into_iter();
-        let variables: Vec<_> = variables.map(|(name, value)| json!({"name": name, "value": value})).collect();
         let job = format!("{JOB_FOLDER}/{JOB_FILE}");
         pod["containers"][0]["args"] = json!(["stage", "--job", job, "--report", "/dev/termination-log"]);
         pod["containers"][0]["env"] = variables.into();
