@@ -10,7 +10,7 @@ use std::time::Duration;
 use std::{fs, io, process, thread};
 
 use anyhow::Context;
-use conclave_job::{Receipt, StageJob, StageReport, Stats, TableSource};
+use conclave_job::{FailureKind, Receipt, StageJob, StageReport, Stats, TableSource};
 use conclave_runtime::{Fault, spark};
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::sys::time::TimeValLike;
@@ -63,7 +63,9 @@ fn attempt(args: &Args, stats: &mut Stats) -> Result<Option<Receipt>, Fault> {
     }
     let outcome = conclave_runtime::stage::run(&job, listener, stats);
     // A pod that failed for good is kept for its log, and holds on to its volume. The rows need not stay with it.
-    if launcher.is_none() && outcome.as_ref().is_err_and(|fault| !fault.kind().is_transient()) {
+    // Nor does the attempt after an outage need them, as it reads all sources anew.
+    let is_spent = |kind: FailureKind| !kind.is_transient() || kind == FailureKind::SourceUnavailable;
+    if launcher.is_none() && outcome.as_ref().is_err_and(|fault| is_spent(fault.kind())) {
         for entry in fs::read_dir(&job.run_folder).into_iter().flatten().flatten() {
             let _ = fs::remove_file(entry.path()).or_else(|_| fs::remove_dir_all(entry.path()));
         }

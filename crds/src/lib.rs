@@ -32,7 +32,7 @@ pub use json_schema::json_schema;
 pub use manifest::chart_template;
 pub use places::{
     DatabaseSource, Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource,
-    VolumeSource, WorkloadIdentity,
+    Verify, VolumeSource, WorkloadIdentity,
 };
 pub use policy::{Ask, Cost, Refusal, authorize, cost};
 pub use protect::{Bounds, Budget, Need, NeedKind, NoiseRule, NoiseSpec, Protect, ProtectSpec, ProtectedUse, Spend};

@@ -126,6 +126,18 @@ pub struct DatabaseSource {
     /// The PEM certificates of the authorities that may vouch for the server. Default: the public ones.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ca_bundle: Option<String>,
+    /// With `ca`, PostgreSQL's certificate need not name `host`, and may itself be in `caBundle`. Default: full.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub verify: Option<Verify>,
+}
+
+/// What is checked of a server's certificate, as by libpq's `verify-full` and `verify-ca`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum Verify {
+    #[default]
+    Full,
+    Ca,
 }
 
 /// A table as Spark names it: exactly one of `table` and `path`.

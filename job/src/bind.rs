@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use conclave_crds::{BoundTable, CsvOptions, DatabaseSource, Local, Results, S3Location, Source, VolumeSource};
+use conclave_crds::{BoundTable, CsvOptions, DatabaseSource, Local, Results, S3Location, Source, Verify, VolumeSource};
 
 use crate::{Bucket, ResultTarget, SecretFolder, SparkCluster, SparkTable, TableSource};
 
@@ -69,6 +69,9 @@ impl Binder {
             (None, None, Some(table), None, None) => {
                 TableSource::Postgres { secret: self.login(table)?, table: table.clone() }
             }
+            (None, None, None, Some(DatabaseSource { verify: Some(Verify::Ca), .. }), None) => {
+                return Err("has `verify: ca`, which only `postgres` takes; the server's certificate must name it");
+            }
             (None, None, None, Some(table), None) => {
                 TableSource::Mysql { secret: self.login(table)?, table: table.clone() }
             }
@@ -93,6 +96,9 @@ impl Binder {
     fn login(&mut self, database: &DatabaseSource) -> Result<SecretFolder, &'static str> {
         if database.tls == Some(false) && database.ca_bundle.is_some() {
             return Err("has a `caBundle`, but `tls: false`");
+        }
+        if database.verify == Some(Verify::Ca) && database.ca_bundle.is_none() {
+            return Err("has `verify: ca`, which needs a `caBundle`: anybody can get a public authority's certificate");
         }
         self.secret(&database.secret_name)
     }
@@ -213,6 +219,8 @@ mod tests {
             (&["s3: {bucket: b, secretName: s, endpoint: 'h:9000'}"], "such as https://"),
             (&["s3: {bucket: b, secretName: s, endpoint: 'http://h', caBundle: c}"], "no TLS"),
             (&["mysql: {host: h, database: d, table: t, secretName: s, tls: false, caBundle: c}"], "`tls: false`"),
+            (&["mysql: {host: h, database: d, table: t, secretName: s, verify: ca, caBundle: c}"], "only `postgres`"),
+            (&["postgres: {host: h, database: d, table: t, secretName: s, verify: ca}"], "needs a `caBundle`"),
             (&["spark: {table: t}}, csv: {timeZone: UTC"], "`csv.timeZone` do not apply"),
             (&["s3: {bucket: b, secretName: s}}, csv: {header: false, headerLine: 2"], "`csv.headerLine`, but"),
             (&["s3: {bucket: b, secretName: s}}, csv: {timeZone: CEST"], "no IANA name"),

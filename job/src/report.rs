@@ -31,6 +31,8 @@ impl Failure {
 pub enum FailureKind {
     /// A source is missing or cannot be opened.
     SourceUnreadable,
+    /// A source's server could not be reached, or went away.
+    SourceUnavailable,
     /// A source does not hold what the spec declares.
     InvalidData,
     /// A value outgrew its type, or a check on secret data failed.
@@ -50,7 +52,7 @@ pub enum FailureKind {
 impl FailureKind {
     /// Whether the same stage on the same data may succeed if it is tried again.
     pub fn is_transient(self) -> bool {
-        matches!(self, Self::LinkLost | Self::StorageFailed)
+        matches!(self, Self::SourceUnavailable | Self::LinkLost | Self::StorageFailed)
     }
 }
 

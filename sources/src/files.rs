@@ -9,7 +9,8 @@ use percent_encoding::percent_decode;
 
 use super::content::Content;
 use super::request::Request;
-use crate::{Fault, s3};
+use crate::warnings::warn;
+use crate::{Fault, commits, s3};
 
 /// How Hive and Spark write NULL in a folder's name.
 const NULL_FOLDER: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -32,24 +33,63 @@ pub(super) struct DataFile {
     listed: Listed,
 }
 
+/// A file or an object as it was listed, before anything is made of it.
+pub(super) struct Entry {
+    pub path: PathBuf,
+    /// The names from the source's root down to the file. There are none if the file is the source.
+    pub parts: Vec<String>,
+    listed: Listed,
+}
+
 enum Listed {
     File(Metadata),
     Object(s3::Object),
 }
 
-impl DataFile {
+impl Listed {
     /// Opens the file, if it is still what was listed: all scans of a stage must see the same rows.
-    pub fn open(&self) -> io::Result<Content> {
-        let listed = match &self.listed {
-            Listed::File(listed) => listed,
-            Listed::Object(object) => return Ok(object.clone().into()),
+    fn open(&self, path: &Path) -> io::Result<Content> {
+        let listed = match self {
+            Self::File(listed) => listed,
+            Self::Object(object) => return Ok(object.clone().into()),
         };
-        let file = File::open(&self.path)?;
+        let file = File::open(path)?;
         let now = file.metadata()?;
         if (now.len(), now.modified().ok()) != (listed.len(), listed.modified().ok()) {
             return Err(io::Error::other("the file changed while it was being read"));
         }
         Ok(Content::File(file))
+    }
+}
+
+impl DataFile {
+    pub fn open(&self) -> io::Result<Content> {
+        self.listed.open(&self.path)
+    }
+
+    /// The fault for a decoder's `error`. A decoder takes an outage for a damaged file.
+    pub fn failed(&self, request: &Request, error: io::Error) -> Fault {
+        let outage = if let Listed::Object(object) = &self.listed { object.outage() } else { None };
+        request.failed(&self.path, outage.unwrap_or(error))
+    }
+}
+
+impl Entry {
+    pub fn open(&self) -> io::Result<Content> {
+        self.listed.open(&self.path)
+    }
+
+    /// The file's own name, and those of the folders above it.
+    pub fn name_and_folders(&self) -> (&str, &[String]) {
+        self.parts.split_last().map_or(("", &[]), |(name, folders)| (name, folders))
+    }
+
+    fn into_data(self) -> io::Result<DataFile> {
+        let folders = self.path.ancestors().skip(1).take(self.name_and_folders().1.len());
+        let pairs = folders.filter_map(|folder| pair(folder).transpose()).collect::<io::Result<Vec<_>>>()?;
+        let (keys, values) = pairs.into_iter().rev().unzip();
+        let format = format(&self.path, self.parts.is_empty(), || self.open())?;
+        Ok(DataFile { path: self.path, format, keys, values, listed: self.listed })
     }
 }
 
@@ -65,45 +105,81 @@ fn without_compression(name: &str) -> &str {
 
 /// The files at `root`, in the order of their names. There is at least one.
 pub(super) fn list(request: &Request, root: &Path) -> Result<Vec<DataFile>, Fault> {
-    let mut files = Vec::new();
-    visit(request, root, &[], true, &mut files)?;
-    if files.is_empty() {
-        return Err(request.unreadable(root, "the folder holds no data file"));
-    }
-    Ok(files)
+    is_whole(root, |folder| Ok(folder.is_dir())).map_err(|error| request.failed(root, error))?;
+    let entries = || {
+        let mut entries = Vec::new();
+        visit(request, root, &[], &mut entries).map(|()| entries)
+    };
+    data_files(request, root, entries, "the folder holds no data file")
 }
 
 /// The same for the objects at a place in S3.
 pub(super) fn list_bucket(request: &Request, bucket: &Bucket) -> Result<Vec<DataFile>, Fault> {
     let root = s3::url(bucket);
-    let objects = s3::Place::new(bucket).and_then(|place| place.list());
-    let mut files = Vec::new();
-    for (parts, object) in objects.map_err(|error| request.unreadable(&root, error))? {
-        let path = parts.iter().fold(root.clone(), |path, part| path.join(part));
-        let file = || {
+    let failed = |error| request.failed(&root, error);
+    let place = s3::Place::new(bucket).map_err(failed)?.with_patience(request.patience());
+    is_whole(bucket.location.path.trim_matches('/').as_ref(), |folder| place.has_folder(folder)).map_err(failed)?;
+    let entries = || {
+        let mut entries = Vec::new();
+        for (parts, object) in place.list().map_err(failed)? {
+            let path = parts.iter().fold(root.clone(), |path, part| path.join(part));
             // Consoles and Hadoop mark a folder with an empty object.
-            let is_marker = object.size() == 0 && format(&path, false, || Ok(io::empty())).is_err();
-            if !parts.iter().try_fold(!is_marker, |wanted, part| io::Result::Ok(wanted && is_wanted(part)?))? {
-                return Ok(None);
+            let is_folder = object.size() == 0 && format(&path, false, || Ok(io::empty())).is_err();
+            // Anything in a stream's log shows that there is one, even before its first batch.
+            let log = parts.iter().position(|part| part == commits::STREAM_LOG);
+            let is_note = log.is_some() || parts.last().is_some_and(|name| commits::is_marker(name));
+            let wanted = |so_far, part: &String| io::Result::Ok(so_far && is_wanted(&root, part)?);
+            let is_wanted = parts[..log.unwrap_or(parts.len())].iter().try_fold(is_note || !is_folder, wanted);
+            if is_wanted.map_err(|error| request.failed(&path, error))? {
+                entries.push(Entry { path, parts, listed: Listed::Object(object) });
             }
-            let folders = parts.iter().rev().skip(1).rev().filter_map(|folder| pair(folder.as_ref()).transpose());
-            let (keys, values) = folders.collect::<io::Result<_>>()?;
-            let format = format(&path, parts.is_empty(), || Ok(Content::from(object.clone())))?;
-            io::Result::Ok(Some(DataFile { path: path.clone(), format, keys, values, listed: Listed::Object(object) }))
-        };
-        files.extend(file().map_err(|error| request.unreadable(&path, error))?);
-    }
-    if files.is_empty() {
-        return Err(request.unreadable(&root, "there is no such object, and no data file in such a folder"));
-    }
-    Ok(files)
+        }
+        Ok(entries)
+    };
+    data_files(request, &root, entries, "there is no such object, and no data file in such a folder")
 }
 
-/// Whether an entry of a folder is part of its table.
-fn is_wanted(name: &str) -> io::Result<bool> {
+fn data_files(
+    request: &Request,
+    root: &Path,
+    entries: impl Fn() -> Result<Vec<Entry>, Fault>,
+    if_none: &str,
+) -> Result<Vec<DataFile>, Fault> {
+    let data = |entry: Entry| {
+        let path = entry.path.clone();
+        entry.into_data().map_err(|error| request.failed(&path, error))
+    };
+    let files = commits::committed(request, root, entries)?.into_iter().map(data).collect::<Result<Vec<_>, _>>()?;
+    if files.is_empty() { Err(request.unreadable(root, if_none)) } else { Ok(files) }
+}
+
+/// Refuses a `key=value` folder of a table whose log, further up, says which of the files count.
+fn is_whole(root: &Path, has_folder: impl Fn(&Path) -> io::Result<bool>) -> io::Result<()> {
+    let is_partition = |folder: &Path| !matches!(pair(folder), Ok(None));
+    let Some(table) = root.ancestors().find(|folder| !is_partition(folder)).filter(|table| *table != root) else {
+        return Ok(());
+    };
+    for log in TABLE_LOGS.into_iter().chain([commits::STREAM_LOG]) {
+        if has_folder(&table.join(log))? {
+            let cause = format!("this is part of a table whose `{log}` says which files count; name the whole table");
+            return Err(io::Error::other(cause));
+        }
+    }
+    Ok(())
+}
+
+/// Whether an entry of a folder below `root` is part of its table, or says what is.
+fn is_wanted(root: &Path, name: &str) -> io::Result<bool> {
     if TABLE_LOGS.contains(&name) {
         let cause = "this is a Delta Lake or Hudi table, whose files also hold deleted rows; export it to Parquet";
         return Err(io::Error::other(cause));
+    }
+    if name == "_temporary" {
+        let root = root.display();
+        warn(format_args!("{root} holds `_temporary`: a job is writing there or has failed, so rows may be missing"));
+    }
+    if name == commits::STREAM_LOG || commits::is_marker(name) {
+        return Ok(true);
     }
     let hidden = name.starts_with('.') || name.starts_with("~$") || name.starts_with('_') && !name.contains('=');
     Ok(!hidden && !["lost+found", "Thumbs.db", "desktop.ini"].contains(&name))
@@ -111,31 +187,32 @@ fn is_wanted(name: &str) -> io::Result<bool> {
 
 type Pair = (String, Option<String>);
 
-fn visit(request: &Request, path: &Path, pairs: &[Pair], root: bool, files: &mut Vec<DataFile>) -> Result<(), Fault> {
-    let unreadable = |error: io::Error| request.unreadable(path, error);
+fn visit(request: &Request, path: &Path, parts: &[String], entries: &mut Vec<Entry>) -> Result<(), Fault> {
+    let failed = |error: io::Error| request.failed(path, error);
     let listed = fs::metadata(path).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound if root => request.unreadable(path, format_args!("{error}; correct the path")),
-        _ => unreadable(error),
+        io::ErrorKind::NotFound if parts.is_empty() => {
+            request.unreadable(path, format_args!("{error}; correct the path"))
+        }
+        _ => failed(error),
     })?;
     if listed.is_file() {
-        let format = format(path, root, || File::open(path)).map_err(unreadable)?;
-        let (keys, values) = pairs.iter().cloned().unzip();
-        files.push(DataFile { path: path.to_owned(), format, keys, values, listed: Listed::File(listed) });
+        entries.push(Entry { path: path.to_owned(), parts: parts.to_vec(), listed: Listed::File(listed) });
         return Ok(());
     }
     if !listed.is_dir() {
         return Err(request.unreadable(path, "this is neither a regular file nor a folder"));
     }
-    let mut pairs = pairs.to_vec();
-    if !root {
-        pairs.extend(pair(path).map_err(unreadable)?);
+    if parts.last().is_some_and(|name| name == commits::STREAM_LOG) {
+        // It counts even if it is empty.
+        entries.push(Entry { path: path.to_owned(), parts: parts.to_vec(), listed: Listed::File(listed) });
     }
-    let entries = fs::read_dir(path).and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
-    let mut names: Vec<_> = entries.map_err(unreadable)?;
+    let names = fs::read_dir(path).and_then(|names| names.map(|entry| Ok(entry?.file_name())).collect());
+    let mut names: Vec<_> = names.map_err(failed)?;
     names.sort();
     for name in names {
-        if is_wanted(&name.to_string_lossy()).map_err(unreadable)? {
-            visit(request, &path.join(&name), &pairs, false, files)?;
+        let part = name.to_string_lossy().into_owned();
+        if is_wanted(path, &part).map_err(failed)? {
+            visit(request, &path.join(&name), &[parts, &[part]].concat(), entries)?;
         }
     }
     Ok(())

@@ -1,7 +1,8 @@
 //! A party's own stores: its part of each table, as a stream of rows that keep their declaration, and its results.
 //!
 //! - `open`: a source in, a table out. `request` is what every reader works from, and words its faults.
-//! - `files` finds the files or objects, `content` gives their bytes, and `names` finds the columns in them.
+//! - `files` finds the files or objects, and `commits` leaves out those that no job finished. `content` gives their
+//!   bytes, and `names` finds the columns in them.
 //! - `csv`, `parquet` and `workbook` read one file each, and `postgres` and `mysql` a table.
 //! - `text` turns spellings into values, and `zone` local times into UTC.
 //! - `check`: whatever the format, every value passes it.
@@ -10,9 +11,10 @@
 //! - [`warnings`] are for the owner alone. [`null_words`] gives one.
 //! - [`survey`] looks at files outside any run.
 //! - [`results`]: a recipient's results, as files.
-//! - [`s3`]: the client of a party's own bucket, over [`network`].
+//! - [`s3`]: the client of a party's own bucket, over [`network`]. [`outage`] waits for a server that is away.
 
 mod check;
+mod commits;
 mod content;
 mod csv;
 mod files;
@@ -21,6 +23,7 @@ mod names;
 pub mod network;
 pub mod null_words;
 mod open;
+pub mod outage;
 mod parquet;
 mod pieces;
 mod postgres;

@@ -37,14 +37,15 @@ impl Databases {
                 open_files(&request, &s3::url(bucket), files::list_bucket(&request, bucket)?, csv)
             }
             TableSource::Postgres { table, secret } => {
-                let snapshot =
-                    shared(&mut self.postgres, database(table), || Snapshot::take(table, secret).map(Arc::new));
-                let snapshot = snapshot.map_err(|error| request.unreadable(postgres::place(table).as_ref(), error))?;
+                let take = || Snapshot::take(table, secret, request.patience()).map(Arc::new);
+                let snapshot = shared(&mut self.postgres, database(table), take);
+                let snapshot = snapshot.map_err(|error| request.failed(postgres::place(table).as_ref(), error))?;
                 Ok(Arc::new(PostgresTable::open(request, snapshot, table)?))
             }
             TableSource::Mysql { table, secret } => {
-                let connection = shared(&mut self.mysql, database(table), || mysql::Connection::open(table, secret));
-                let connection = connection.map_err(|error| request.unreadable(mysql::place(table).as_ref(), error))?;
+                let open = || mysql::Connection::open(table, secret, request.patience());
+                let connection = shared(&mut self.mysql, database(table), open);
+                let connection = connection.map_err(|error| request.failed(mysql::place(table).as_ref(), error))?;
                 mysql::open(&request, &connection, table)
             }
             TableSource::Spark { .. } | TableSource::Rounded(_) => {

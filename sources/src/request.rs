@@ -1,6 +1,7 @@
 //! What is to be read of a table, and the words for what can go wrong with it.
 
 use std::fmt::Display;
+use std::io;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
@@ -14,6 +15,7 @@ use conclave_job::{FailureKind, TableSource};
 
 use super::arrow_type;
 use crate::Fault;
+use crate::outage::{Patience, is_outage};
 
 /// The columns of one table that a stage reads.
 pub struct Request {
@@ -134,6 +136,20 @@ impl Request {
         let arrays = arrays.iter().zip(self.schema.fields()).map(widened).collect::<Result<_, _>>()?;
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         Ok(RecordBatch::try_new_with_options(self.schema.clone(), arrays, &options)?)
+    }
+
+    /// Somebody is waiting to hear how a trial went.
+    pub fn patience(&self) -> Patience {
+        if let Purpose::Trial { .. } = self.purpose { Patience::NONE } else { Patience::OF_A_STAGE }
+    }
+
+    /// A read failed. If that was for an outage, the stage may be tried again.
+    pub fn failed(&self, path: &Path, error: io::Error) -> Fault {
+        if !is_outage(&error) {
+            return self.unreadable(path, error);
+        }
+        Fault::new(FailureKind::SourceUnavailable, format!("the source of table `{}` is unavailable", self.table.name))
+            .with_detail(format_args!("{}: {error}", path.display()))
     }
 
     /// A file, folder or server is missing, closed to us or damaged.

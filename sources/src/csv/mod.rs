@@ -137,7 +137,7 @@ impl CsvFile {
         let blocks = stream::try_unfold(None, move |blocks: Option<Blocks>| {
             let file = file.clone();
             in_background(move || {
-                let unreadable = |error| file.request.unreadable(&file.file.path, error);
+                let unreadable = |error| file.file.failed(&file.request, error);
                 let mut blocks = blocks.map_or_else(|| file.blocks(), Ok).map_err(unreadable)?;
                 Ok(blocks.next().transpose().map_err(unreadable)?.map(|block| (block, Some(blocks))))
             })

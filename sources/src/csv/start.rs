@@ -38,7 +38,7 @@ pub struct Start {
 
 impl Start {
     pub fn of(request: &Request, file: &DataFile, options: &CsvOptions) -> Result<Self, Fault> {
-        let unreadable = |error| request.unreadable(&file.path, error);
+        let unreadable = |error| file.failed(request, error);
         let malformed = |problem: String| request.malformed(file.path.display(), problem);
         let named = |label: &String| {
             Encoding::for_label_no_replacement(label.as_bytes())

@@ -43,8 +43,8 @@ pub fn open(
     source: &DatabaseSource,
 ) -> Result<Arc<dyn TableProvider>, Fault> {
     let (place, name) = (place(source), name(source));
-    let unreadable = |error| request.unreadable(place.as_ref(), error);
-    let found = connection.columns(format!("SELECT * FROM {name} LIMIT 0")).map_err(unreadable)?;
+    let failed = |error| request.failed(place.as_ref(), error);
+    let found = connection.columns(format!("SELECT * FROM {name} LIMIT 0")).map_err(failed)?;
     let names: Vec<String> = found.iter().map(|column| column.name_str().into_owned()).collect();
     let locate = |column: &Column| {
         let at = find_column(request, column, &names)?;
@@ -58,7 +58,7 @@ pub fn open(
     let limit = if let Purpose::Trial { rows } = request.purpose { rows as u64 } else { u64::MAX };
     let mut spool = Spool::new()?;
     for rows in connection.rows(format!("SELECT {values} FROM {name} LIMIT {limit}")) {
-        spool.add(&batch(request, &place, &stored, &rows.map_err(unreadable)?)?)?;
+        spool.add(&batch(request, &place, &stored, &rows.map_err(failed)?)?)?;
     }
     partitioned(request, place, &spool.pieces())
 }

@@ -4,6 +4,7 @@
 pub(super) mod convert;
 mod meaning;
 
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -175,5 +176,5 @@ fn decoding<T>(request: &Request, file: &DataFile, step: impl FnOnce() -> Result
     let outcome = catch_unwind(AssertUnwindSafe(step));
     outcome
         .unwrap_or_else(|_| Err(ParquetError::General("the file is damaged".into())))
-        .map_err(|error| request.unreadable(&file.path, error))
+        .map_err(|error| file.failed(request, io::Error::other(error)))
 }

@@ -1,6 +1,7 @@
-//! Reads a table or view of PostgreSQL. `snapshot` makes the connections, `filter` says which rows they need not send,
-//! and `values` converts what they do.
+//! Reads a table or view of PostgreSQL. `snapshot` makes the connections, to a server whose `certificate` is trusted.
+//! `filter` says which rows they need not send, and `values` converts what they do.
 
+mod certificate;
 mod filter;
 mod snapshot;
 mod values;
@@ -62,7 +63,7 @@ impl PostgresTable {
     /// Finds the columns, and refuses one whose type cannot become the declared one.
     pub(super) fn open(request: Arc<Request>, snapshot: Arc<Snapshot>, source: &PostgresSource) -> Result<Self, Fault> {
         let (place, name) = (place(source), name(source));
-        let found = snapshot.columns(&name).map_err(|error| request.unreadable(place.as_ref(), error))?;
+        let found = snapshot.columns(&name).map_err(|error| request.failed(place.as_ref(), error))?;
         let names: Vec<String> = found.iter().map(|(name, _)| name.clone()).collect();
         let locate = |column: &Column| {
             let (name, ty) = &found[find_column(&request, column, &names)?];
@@ -102,7 +103,7 @@ impl PostgresTable {
 
     /// How many rows the whole table has.
     pub fn count(&self) -> Result<u64, Fault> {
-        self.snapshot.count(&self.name).map_err(|error| self.request.unreadable(self.place.as_ref(), error))
+        self.snapshot.count(&self.name).map_err(|error| self.request.failed(self.place.as_ref(), error))
     }
 
     /// The rows, on a connection of their own. The server sends them no faster than they are taken.
@@ -121,7 +122,7 @@ impl PostgresTable {
         let chunks = stream::once(start).try_flatten().try_chunks(BATCH_ROWS);
         let batches = chunks.map(move |rows| match rows {
             Ok(rows) => self.batch(&rows),
-            Err(error) => Err(self.request.unreadable(self.place.as_ref(), error.1)),
+            Err(error) => Err(self.request.failed(self.place.as_ref(), error.1)),
         });
         batches.boxed()
     }

@@ -114,7 +114,7 @@ pub fn find(table: &str, source: &TableSource) -> Result<(), Fault> {
     match source.stored() {
         TableSource::Files { path, .. } => {
             let file = &files::list(&request, path)?[0];
-            file.open().map(drop).map_err(|error| request.unreadable(&file.path, error))
+            file.open().map(drop).map_err(|error| file.failed(&request, error))
         }
         TableSource::S3 { bucket, .. } => files::list_bucket(&request, bucket).map(drop),
         _ => Databases::default().open(request, source).map(drop),

@@ -1,5 +1,6 @@
 //! Sources, from files on disk to what a query sees.
 
+mod commits;
 mod csv;
 mod drafts;
 mod exports;
