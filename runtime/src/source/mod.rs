@@ -52,8 +52,8 @@ impl Servers {
         let TableSource::Spark { cluster, table } = source.stored() else {
             return self.databases.open(request, source);
         };
-        let session = shared(&mut self.sessions, cluster.clone(), || spark::Session::open(cluster));
-        let session = session.map_err(|error| request.unreadable(spark::Table::place(table).as_ref(), error))?;
+        let session = shared(&mut self.sessions, cluster.clone(), || spark::Session::open(cluster, request.patience()));
+        let session = session.map_err(|error| request.failed(spark::Table::place(table).as_ref(), error))?;
         Ok(Arc::new(spark::Table::open(Arc::new(request.of(source)), session, table)?))
     }
 }

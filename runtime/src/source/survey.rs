@@ -7,7 +7,7 @@ pub use conclave_sources::survey::{Extent, Survey, declared, survey};
 use conclave_sources::survey::{find, read};
 use conclave_sources::{Purpose, Request};
 
-use super::{Servers, open};
+use super::Servers;
 use crate::Fault;
 
 /// Checks that `source` has the `columns` of `table`, by position, and that at least its first `rows` rows keep their
@@ -29,7 +29,10 @@ pub async fn verify_under(
             let request = Request::new(table, columns)?.under(schema)?.made_for(Purpose::Trial { rows });
             read(Servers::default().open_request(request, source)?, rows, |_| ()).await
         }
-        TableSource::Spark { .. } => open(table, &[], source).map(drop),
+        TableSource::Spark { .. } => {
+            let request = Request::new(table, &[])?.made_for(Purpose::Trial { rows: 0 });
+            Servers::default().open_request(request, source).map(drop)
+        }
         _ => find(&table.name, source),
     }
 }

@@ -1,7 +1,7 @@
 //! The plan's operators in Spark's SQL. Each column is named after its id.
 
 use conclave_compiler::plan::{
-    Call, Field, Fold, Frame, Id, Join, JoinKind, Nearest, Operator, Rel, SortKey, Window, nodes,
+    Call, Field, Fold, Frame, Id, Join, JoinKind, Nearest, Operator, Rel, SortKey, Window, most_rows, nodes,
 };
 
 use super::Table;
@@ -19,12 +19,15 @@ pub struct Query<'a> {
     pub sql: String,
     /// One of the tables that it reads. They are all in one session.
     pub table: &'a Table,
+    /// By the row counts of those tables.
+    pub most_rows: u64,
 }
 
 impl<'a> Query<'a> {
     /// The column at this position of a table, under the name `name`.
     pub fn of_column(table: &'a Table, position: usize, name: &str) -> Option<Self> {
-        Some(Self { sql: format!("SELECT {} AS {name} FROM {}", table.value(position)?, table.view), table })
+        let sql = format!("SELECT {} AS {name} FROM {}", table.value(position)?, table.view);
+        Some(Self { sql, table, most_rows: table.rows })
     }
 }
 
@@ -44,7 +47,7 @@ impl<'a> Writer<'a, '_> {
         };
         let tables = nodes([rel]).iter().filter_map(scanned).collect::<Option<Vec<_>>>()?;
         let table = *tables.first().filter(|first| tables.iter().all(|table| table.session == first.session))?;
-        Some(Query { sql: self.select(rel)?, table })
+        Some(Query { sql: self.select(rel)?, table, most_rows: most_rows(rel, &|rel| Some(scanned(rel)??.rows)) })
     }
 
     fn select(&self, rel: &Rel) -> Option<String> {

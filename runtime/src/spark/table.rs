@@ -11,6 +11,8 @@ use conclave_compiler::Column;
 use conclave_compiler::plan::Shape;
 use conclave_job::SparkTable;
 use conclave_sources::null_words::{suspects, warn_of};
+use conclave_sources::outage::is_outage;
+use conclave_sources::warnings::warn;
 use conclave_sources::{Request, find_column};
 use datafusion::catalog::{Session as Planner, TableProvider};
 use datafusion::error::Result as DataFusionResult;
@@ -20,7 +22,9 @@ use futures::StreamExt;
 
 use super::Session;
 use super::expression::Held;
+use super::pages::{most_bytes, paged};
 use super::reading::Reading;
+use super::session::fresh_name;
 use crate::Fault;
 use crate::streamed::streamed;
 
@@ -45,13 +49,14 @@ impl Table {
 
     /// Finds the columns, and has Spark count and check all rows.
     pub fn open(request: Arc<Request>, session: Session, source: &SparkTable) -> Result<Self, Fault> {
-        let (place, view) = (Self::place(source), format!("conclave_{:016x}", rand::random::<u64>()));
+        let (place, view) = (Self::place(source), fresh_name());
         let definition = match source {
             SparkTable::Named(name) => {
                 format!("AS SELECT * FROM {}", name.split('.').map(identifier).collect::<Vec<_>>().join("."))
             }
             SparkTable::Parquet(path) => {
-                format!("USING parquet OPTIONS (path '{}')", path.replace('\\', "\\\\").replace('\'', "\\'"))
+                is_plain(&session, path, &place).map_err(|error| request.failed(place.as_ref(), error))?;
+                files("parquet", path)
             }
         };
         let mut table = Self { session, view, request, place, readings: Vec::new(), rows: 0 };
@@ -114,22 +119,29 @@ impl Table {
         Ok(row.columns().iter().map(|count| count.as_primitive::<Int64Type>().value(0).unsigned_abs()).collect())
     }
 
-    /// The rows of a statement, which is run for each scan. Its columns have these names and shapes.
+    /// The rows of a statement, which is run for each scan and gives `most_rows` at most. Its columns have these names
+    /// and shapes.
     pub fn statement<'a>(
         &self,
         sql: String,
-        columns: impl Iterator<Item = (String, &'a Shape)>,
+        most_rows: u64,
+        columns: impl Iterator<Item = (String, &'a Shape)> + Clone,
     ) -> Result<Arc<dyn TableProvider>, Fault> {
+        let most_bytes = most_bytes(most_rows, columns.clone().map(|(_, shape)| shape));
         let columns = columns.map(|(name, shape)| Some((name, Held::of(shape)?))).collect::<Option<Vec<_>>>();
         let schema = schema(columns.ok_or_else(|| Fault::internal("Spark has no type for a column"))?);
-        Ok(self.rows_of(sql, schema)?)
+        Ok(self.rows_of(sql, most_bytes, schema)?)
     }
 
-    fn rows_of(&self, sql: String, schema: SchemaRef) -> DataFusionResult<Arc<dyn TableProvider>> {
+    fn rows_of(&self, sql: String, most_bytes: u64, schema: SchemaRef) -> DataFusionResult<Arc<dyn TableProvider>> {
         let (table, expected) = (self.clone(), schema.clone());
         let start = move |_| {
             let (table, expected) = (table.clone(), expected.clone());
-            let batches = table.session.rows(sql.clone());
+            let batches = if most_bytes > table.session.page_bytes {
+                paged(table.session.clone(), sql.clone(), expected.clone())
+            } else {
+                table.session.rows(sql.clone())
+            };
             batches.map(move |batch| batch.and_then(|batch| conform(&batch, &expected)).map_err(|e| table.failed(e)))
         };
         streamed(&schema, [start])
@@ -142,11 +154,36 @@ impl Table {
     }
 
     fn failed(&self, error: io::Error) -> Fault {
-        self.request.unreadable(self.place.as_ref(), error)
+        self.request.failed(self.place.as_ref(), error)
     }
 }
 
-fn identifier(name: &str) -> String {
+/// The definition of a view of the files at `path`.
+fn files(format: &str, path: &str) -> String {
+    format!("USING {format} OPTIONS (path '{}')", path.replace('\\', "\\\\").replace('\'', "\\'"))
+}
+
+/// Looks for signs that not all Parquet files at `path` are rows of the table, as Spark would take them to be.
+fn is_plain(session: &Session, path: &str, place: &str) -> io::Result<()> {
+    // Spark lists no name that starts with `_` or `.`, but makes no view of a pattern that matches nothing.
+    let holds = |pattern: &str| {
+        let definition = files("binaryFile", &format!("{}/{pattern}", path.trim_end_matches('/')));
+        match session.ask(format!("CREATE TEMPORARY VIEW {} {definition}", fresh_name())) {
+            Err(error) if is_outage(&error) => Err(error),
+            made => Ok(made.is_ok()),
+        }
+    };
+    if holds("{_delta_log,.hoodie}")? {
+        let cause = "this is a Delta Lake or Hudi table, whose files also hold deleted rows; name it in `spark.table`";
+        return Err(io::Error::other(cause));
+    }
+    if holds("_{started,committed}_[0-9]*")? {
+        warn(format_args!("{place} was written by Databricks; any other Spark also reads its uncommitted files"));
+    }
+    Ok(())
+}
+
+pub(super) fn identifier(name: &str) -> String {
     format!("`{}`", name.replace('`', "``"))
 }
 
@@ -185,10 +222,14 @@ impl TableProvider for Table {
         _: Option<usize>,
     ) -> DataFusionResult<Arc<dyn ExecutionPlan>> {
         let chosen = projection.map_or_else(|| (0..self.readings.len()).collect(), <[usize]>::to_vec);
-        let values: String = chosen.iter().map(|&at| format!("{} AS c{at}, ", self.readings[at].guarded())).collect();
+        let value = |&at: &usize| {
+            format!("{} AS {}, ", self.readings[at].guarded(), identifier(&self.request.columns[at].name))
+        };
+        let values: String = chosen.iter().map(value).collect();
         let schema = Arc::new(self.schema().project(&chosen)?);
         let sql = format!("SELECT {values}true FROM {}", self.view);
-        self.rows_of(sql, schema)?.scan(planner, None, &[], None).await
+        let shapes: Vec<_> = chosen.iter().map(|&at| Shape::declared(&self.request.columns[at])).collect();
+        self.rows_of(sql, most_bytes(self.rows, &shapes), schema)?.scan(planner, None, &[], None).await
     }
 }
 
