@@ -63,7 +63,7 @@ impl Clear {
 }
 
 /// Whether more than `most` of these rows have the same keys, none of them NULL.
-fn has_repeats(Query { sql, table }: Query, keys: &[String], most: u64) -> Result<bool> {
+fn has_repeats(Query { sql, table, .. }: Query, keys: &[String], most: u64) -> Result<bool> {
     let (whole, keys) = (keys.join(" IS NOT NULL AND "), keys.join(", "));
     let repeated = format!("SELECT 1 FROM ({sql}) WHERE {whole} IS NOT NULL GROUP BY {keys} HAVING count(1) > {most}");
     Ok(table.counts(format!("SELECT count(1) FROM ({repeated})"), 1)?[0] > 0)
@@ -90,8 +90,8 @@ fn is_ordered(rel: &Rel) -> bool {
 }
 
 /// A statement's rows in this engine's storage. MPC relies on their ranges, so those are not taken on trust.
-fn fetch(Query { sql, table }: Query, fields: &[Field]) -> Result<Builder> {
-    let rows = table.statement(sql, fields.iter().map(|field| (field.id.to_string(), &field.shape)))?;
+fn fetch(Query { sql, table, most_rows }: Query, fields: &[Field]) -> Result<Builder> {
+    let rows = table.statement(sql, most_rows, fields.iter().map(|field| (field.id.to_string(), &field.shape)))?;
     let stored = |Field { id, shape }: &Field| {
         let (shape, to) = (shape.clone(), storage(shape));
         let value = kernel(vec![column(*id)], to.clone(), move |values, _| {
