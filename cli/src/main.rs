@@ -90,7 +90,7 @@ fn execute(command: Command) -> Result<(), Stop> {
         Command::Init(args) => block_on(init::init(args)),
         Command::Schema { kind } => Ok(print::out(&kind.schema())?),
         Command::Completions { shell } => Ok(print::out(&completions(shell)?)?),
-        Command::Run(args) => block_on(run::run(args)),
+        Command::Run(args) => conclave_operator::telemetry::local_run().in_scope(|| block_on(run::run(args))),
         Command::Explain(args) => explain::explain(&args),
         Command::Stage(args) => {
             let receipt = stage::stage(&args)?;

@@ -31,7 +31,10 @@ const GRACE: Duration = Duration::from_secs(10);
 pub struct Processes(Vec<Process>);
 
 struct Process {
+    command: Command,
     child: Child,
+    /// How often it may yet be started again, if its source is unavailable.
+    retries: u32,
     party: String,
     stage: String,
     started: Instant,
@@ -71,12 +74,14 @@ impl Processes {
         let [job_file, report] = ["job.json", "report.json"].map(|name| folder.join(name));
         fs::write(&job_file, serde_json::to_vec(&job)?)?;
         File::create(&report)?;
-        let child = Command::new(env::current_exe()?)
+        let mut command = Command::new(env::current_exe()?);
+        let child = command
             .arg("stage")
             .args(["--job".as_ref(), job_file.as_os_str(), "--report".as_ref(), report.as_os_str()])
             .args(["--launcher", &process::id().to_string()])
             .env("TMPDIR", &folder)
             .envs(part_of_the_machine(&job))
+            .envs(conclave_operator::telemetry::for_child())
             .stdin(listener.map_or_else(Stdio::null, |listener| OwnedFd::from(listener).into()))
             .stdout(Stdio::null())
             // Not a file, as what it has to say may be that the disk is full.
@@ -85,13 +90,17 @@ impl Processes {
             .process_group(0)
             .kill_on_drop(true)
             .spawn()?;
-        self.0.push(Process { child, party: job.party, stage: job.stage, started: Instant::now(), report });
+        // An MPC node's command holds its socket, which must close when the node ends.
+        command.stdin(Stdio::null());
+        let (retries, started) = (job.spec.run.unwrap_or_default().retries(), Instant::now());
+        self.0.push(Process { command, child, retries, party: job.party, stage: job.stage, started, report });
         Ok(())
     }
 
     /// Waits until all have succeeded, or one has failed. The others are then still running.
     pub async fn wait(&mut self, progress: &mut Progress) -> Result<Vec<Ended>, Stop> {
-        let mut running: FuturesUnordered<_> = self.0.iter_mut().map(Process::wait).collect();
+        let note = progress.notes();
+        let mut running: FuturesUnordered<_> = self.0.iter_mut().map(|process| process.see_through(&note)).collect();
         let mut ended = Vec::new();
         while let Some(outcome) = running.next().await {
             let mut failed = match outcome {
@@ -128,6 +137,19 @@ impl Processes {
 }
 
 impl Process {
+    /// Waits for it, and starts it again after an outage, as an operator would.
+    async fn see_through(&mut self, note: impl Fn(&str)) -> Result<Ended, Failed> {
+        loop {
+            let failed = match self.wait().await {
+                Err(failed) if failed.kind == Some(FailureKind::SourceUnavailable) && self.retries > 0 => failed,
+                outcome => return outcome,
+            };
+            note(&format!("{}; trying again", failed.message));
+            self.retries -= 1;
+            self.child = File::create(&self.report).and_then(|_| self.command.spawn()).map_err(|_| failed)?;
+        }
+    }
+
     async fn wait(&mut self) -> Result<Ended, Failed> {
         let mut log = Vec::new();
         if let Some(stderr) = &mut self.child.stderr {

@@ -45,6 +45,12 @@ impl Progress {
         }
     }
 
+    /// Prints a line above the live ones.
+    pub fn notes(&self) -> impl Fn(&str) + use<> {
+        let screen = self.screen.clone();
+        move |line| screen.suspend(|| print::note(format_args!("{line}")))
+    }
+
     /// One party has done its part of a stage, in `wall`, and has logged `log`.
     pub fn finish(&mut self, stage: &str, party: &str, wall: Duration, log: &str) {
         log.lines().for_each(|line| self.screen.suspend(|| print::note(format_args!("{party}: {line}"))));
