@@ -4,10 +4,14 @@
 #[path = "../cli/case.rs"]
 #[expect(dead_code, reason = "the other suite uses the rest")]
 mod case;
+mod certificates;
+mod collector;
 mod every_server;
 mod large;
 mod mysql;
+mod outages;
 mod postgres;
+mod relay;
 mod s3;
 mod servers;
 mod spark;

@@ -8,7 +8,8 @@ use conclave_runtime::source::survey::declared;
 use datafusion::prelude::SessionContext;
 
 use crate::case::Case;
-use crate::servers::{authority, checks_the_owners_schema, dying, fresh_name, host, port};
+use crate::relay::dying;
+use crate::servers::{authority, checks_the_owners_schema, fresh_name, host, port};
 
 #[track_caller]
 fn execute(statements: &str) {
@@ -150,11 +151,12 @@ fn rows_that_stop_coming_fail_the_run() {
     let (column, view) = ("{name: n, type: integer}", fresh_name());
     execute(&format!("CREATE VIEW {view} AS SELECT seq AS n FROM seq_1_to_60000"));
     let case = reading(&view, column);
+    case.edit("query.yaml", "spec:", "spec:\n  run: {retries: 0}");
     for security in [authority(), "tls: false".into()] {
         let [real, cut] = [port("MYSQL_TCP_PORT"), dying(port("MYSQL_TCP_PORT"), 300_000)];
         let source = source(&view).replace(&format!("port: {real},"), &format!("port: {cut},"));
         case.bind("cabs-a", &source.replace(&authority(), &security), "");
-        case.is_refused("connection");
+        case.is_refused("`trips` is unavailable");
     }
     viewing("SELECT floor(exp(seq div 30000 * 999)) AS n FROM seq_1_to_60000", column).is_refused("out of range");
 }

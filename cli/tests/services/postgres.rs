@@ -8,10 +8,11 @@ use conclave_job::{SecretFolder, TableSource};
 use datafusion::prelude::SessionContext;
 
 use crate::case::Case;
-use crate::servers::{DATED_ROWS, authority, checks_the_owners_schema, dying, fresh_name, host, port};
+use crate::relay::dying;
+use crate::servers::{DATED_ROWS, authority, checks_the_owners_schema, fresh_name, host, port};
 
 #[track_caller]
-fn psql(command: &str) {
+pub fn psql(command: &str) {
     assert!(Command::new("psql").args(["-qX", "-v", "ON_ERROR_STOP=1", "-c", command]).status().unwrap().success());
 }
 

@@ -4,7 +4,8 @@ use std::fs;
 use std::path::PathBuf;
 
 use crate::case::{Case, names};
-use crate::servers::{authority, dying, faltering, folder, fresh_name, host, port, variable};
+use crate::relay::answering;
+use crate::servers::{authority, folder, fresh_name, host, port, variable};
 
 /// The server keeps a bucket as a folder.
 pub struct Bucket(String);
@@ -30,9 +31,19 @@ impl Bucket {
         let endpoint = format!("https://{}:{}", host(), port("S3_PORT"));
         format!("{{bucket: {}, path: {path:?}, endpoint: {endpoint:?}, secretName: login, {}}}", self.0, authority())
     }
+
+    /// The same with no TLS, at another port.
+    pub fn plainly_at(&self, path: &str, port: u16) -> String {
+        format!("{{bucket: {}, path: {path:?}, endpoint: 'http://{}:{port}', secretName: login}}", self.0, host())
+    }
+
+    /// The output `o` that a case has stored below `r`.
+    pub fn result(&self, case: &Case) -> String {
+        fs::read_to_string(self.path(&format!("r/q/{}/o.csv", case.outline()["digest"].as_str().unwrap()))).unwrap()
+    }
 }
 
-fn summing(source: &str) -> Case {
+pub fn summing(source: &str) -> Case {
     let case = Case::market();
     case.ask("{name: n, type: bigint}", "SELECT count(*) AS c, sum(n) AS s FROM trips");
     case.bind("cabs-a", &format!("s3: {source}"), "");
@@ -40,7 +51,7 @@ fn summing(source: &str) -> Case {
 }
 
 /// The numbers below `rows`, each in a row of a kilobyte.
-fn long_file(rows: u64) -> String {
+pub fn long_file(rows: u64) -> String {
     let filler = "x".repeat(1000);
     (0..rows).fold("n,filler\n".to_owned(), |csv, n| csv + &format!("{n},{filler}\n"))
 }
@@ -81,24 +92,56 @@ fn results_are_stored_as_parquet_that_reads_back() {
 #[test]
 fn a_result_that_is_larger_than_one_part_arrives_whole() {
     const PART_BYTES: usize = 16 << 20;
-    let (case, bucket) = (Case::market(), Bucket::new());
+    let case = Case::market();
     // A column with one possible value costs the engine nothing, however long it is in the file.
     let text = "x".repeat(1000);
     case.write("data/cabs-a/trips.csv", long_file(20_000));
     let columns = format!("{{name: n, type: integer}}, {{name: filler, type: varchar(1000), values: [{text}]}}");
     case.ask(&columns, "SELECT * FROM trips ORDER BY n");
-    case.bind("cabs-a", "volume: {claimName: c, path: trips.csv}", &format!("results: {{s3: {}}}", bucket.at("r")));
-    case.answer();
-    let stored = fs::read_to_string(bucket.path(&format!("r/q/{}/o.csv", case.outline()["digest"].as_str().unwrap())));
-    assert!(stored.is_ok_and(|stored| stored.len() > PART_BYTES && stored == long_file(20_000)));
+    for (bucket, has_lock) in [(Bucket::new(), false), (Bucket::new(), true)] {
+        let place = if has_lock { bucket.plainly_at("r", with_object_lock()) } else { bucket.at("r") };
+        case.bind("cabs-a", "volume: {claimName: c, path: trips.csv}", &format!("results: {{s3: {place}}}"));
+        case.answer();
+        let stored = bucket.result(&case);
+        assert!(stored.len() > PART_BYTES && stored == long_file(20_000));
+    }
+}
+
+/// A port at which the server refuses an upload with no checksum, as Amazon's does for a bucket with Object Lock.
+fn with_object_lock() -> u16 {
+    let refusal = "<Error><Code>InvalidRequest</Code><Message>Content-MD5 OR x-amz-checksum- HTTP header is required \
+        for Put Object requests with Object Lock parameters</Message></Error>";
+    answering(port("S3_PLAIN_PORT"), move |head| {
+        (head.starts_with("put ") && !head.contains("\nx-amz-checksum-")).then_some((400, refusal))
+    })
 }
 
 #[test]
-fn a_failed_request_is_tried_again() {
+fn a_checksum_goes_only_to_a_bucket_that_needs_one() {
+    let refusal = (501, "<Error><Code>NotImplemented</Code></Error>");
+    let with_none = answering(port("S3_PLAIN_PORT"), move |head| head.contains("x-amz-checksum-").then_some(refusal));
+    for port in [with_object_lock(), with_none] {
+        let (case, bucket) = (summing(""), Bucket::new());
+        case.write("data/cabs-a/trips.csv", "n\n7\n");
+        let results = format!("results: {{s3: {}}}", bucket.plainly_at("r", port));
+        case.bind("cabs-a", "volume: {claimName: c, path: trips.csv}", &results);
+        assert_eq!(case.answer(), bucket.result(&case));
+    }
+}
+
+#[test]
+fn objects_that_were_never_committed_are_left_out() {
     let bucket = Bucket::new();
-    bucket.put("t.csv", "n\n7\n");
-    let [real, faltering] = [port("S3_PORT"), faltering(port("S3_PORT"), 3)].map(|port| format!(":{port}\""));
-    assert_eq!(summing(&bucket.at("t.csv").replace(&real, &faltering)).answer(), "c,s\n1,7\n");
+    for (name, n) in [("stream/k=1/a", 1), ("stream/k=1/b", 2), ("job/part-0-tid-5-a", 4), ("job/part-0-tid-6-a", 8)] {
+        bucket.put(&format!("t/{name}.csv"), format!("n\n{n}\n"));
+    }
+    bucket.put("t/stream/_spark_metadata/0", "v1\n{\"path\":\"s3a://b/t/stream/k=1/a.csv\",\"action\":\"add\"}");
+    bucket.put("t/job/_committed_5", r#"{"added":["part-0-tid-5-a.csv"],"removed":[]}"#);
+    bucket.put("t/job/_started_6", "");
+    bucket.put("t/new/a.csv", "n\n16\n");
+    bucket.put("t/new/_spark_metadata/.0.tmp", "");
+    assert_eq!(summing(&bucket.at("t")).answer(), "c,s\n2,5\n");
+    summing(&bucket.at("t/stream/k=1")).is_refused("name the whole table");
 }
 
 #[test]
@@ -134,6 +177,4 @@ fn each_fault_is_named() {
     let case = summing(&place);
     case.secret("cabs-a", &["AWS_SECRET_ACCESS_KEY"], "mistaken");
     case.is_refused("the credentials are wrong");
-    let [real, dying] = [port("S3_PORT"), dying(port("S3_PORT"), 600_000)].map(|port| format!(":{port}\""));
-    summing(&place.replace(&real, &dying)).is_refused("cannot be read: s3://");
 }

@@ -1,9 +1,7 @@
 //! Where `services/run` has put the servers, and a party's binding to them.
 
-use std::io::{self, Read};
-use std::net::{Shutdown, TcpListener, TcpStream};
 use std::path::PathBuf;
-use std::{env, fs, thread};
+use std::{env, fs};
 
 use crate::case::Case;
 
@@ -31,39 +29,6 @@ pub fn authority() -> String {
 /// A name that no other test has used.
 pub fn fresh_name() -> String {
     format!("t{}", std::time::UNIX_EPOCH.elapsed().unwrap().as_nanos())
-}
-
-/// A port that leads to `server` until one connection has had `bytes` from it, and from then on leads nowhere.
-pub fn dying(server: u16, bytes: u64) -> u16 {
-    relay(server, move |_, has_cut| (!has_cut).then_some(bytes))
-}
-
-/// A port that leads to `server`, but hangs up on its first `callers`.
-pub fn faltering(server: u16, callers: usize) -> u16 {
-    relay(server, move |caller, _| Some(if caller < callers { 0 } else { u64::MAX }))
-}
-
-/// `allowance` is told a connection's number and whether one has been cut. It gives the bytes after which to cut this
-/// one, or None to close the port.
-fn relay(server: u16, allowance: impl Fn(usize, bool) -> Option<u64> + Send + 'static) -> u16 {
-    let listener = TcpListener::bind((host(), 0)).unwrap();
-    let port = listener.local_addr().unwrap().port();
-    thread::spawn(move || {
-        let (cut, cuts) = std::sync::mpsc::channel();
-        for (number, client) in listener.incoming().map(Result::unwrap).enumerate() {
-            let Some(bytes) = allowance(number, cuts.try_recv().is_ok()) else { return };
-            let (server, cut) = (TcpStream::connect((host(), server)).unwrap(), cut.clone());
-            let (mut from, mut to) = (client.try_clone().unwrap(), server.try_clone().unwrap());
-            thread::spawn(move || io::copy(&mut from, &mut to));
-            thread::spawn(move || {
-                if io::copy(&mut (&server).take(bytes), &mut &client).is_ok_and(|copied| copied == bytes) {
-                    let _ = cut.send(());
-                }
-                let _ = (client.shutdown(Shutdown::Both), server.shutdown(Shutdown::Both));
-            });
-        }
-    });
-    port
 }
 
 impl Case {

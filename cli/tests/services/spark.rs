@@ -1,7 +1,8 @@
 //! Local stages on Spark.
 
 use std::collections::BTreeMap;
-use std::process::Stdio;
+use std::path::Path;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{fs, thread};
 
@@ -20,7 +21,8 @@ use nix::unistd::Pid;
 use tokio::runtime::Runtime;
 
 use crate::case::Case;
-use crate::servers::{DATED_ROWS, checks_the_owners_schema, dying, folder, fresh_name, host, port, variable};
+use crate::relay::dying;
+use crate::servers::{DATED_ROWS, checks_the_owners_schema, folder, fresh_name, host, port, variable};
 
 pub fn engine(port: u16) -> String {
     format!("engine: {{spark: {{endpoint: 'http://{}:{port}', secretName: login}}}}", host())
@@ -39,9 +41,9 @@ pub fn trips(case: &Case, party: &str) -> String {
 pub fn viewing(select: &str, columns: &str, sql: &str, through: u16) -> Case {
     let (case, view) = (Case::market(), fresh_name());
     let query = format!("CREATE GLOBAL TEMPORARY VIEW {view} AS {select}");
-    let plan = Some(Plan { root: Some(Relation { sql: Some(Sql { query }) }) });
-    let session_id = "00000000-0000-4000-a000-000000000001".into();
-    let mut request = tonic::Request::new(ExecutePlanRequest { session_id, user_context: None, plan });
+    let plan = Some(Plan { root: Some(Relation { sql: Some(Sql { query }), ..Default::default() }), command: None });
+    let session_id = format!("00000000-0000-4000-a000-{}", &view[view.len() - 12..]);
+    let mut request = tonic::Request::new(ExecutePlanRequest { session_id, plan, ..Default::default() });
     request
         .metadata_mut()
         .insert("authorization", format!("Bearer {}", variable("SERVICES_PASSWORD")).parse().unwrap());
@@ -63,7 +65,57 @@ fn only_a_stages_output_comes_back() {
     let (select, narrow) = ("SELECT id AS n FROM range(500000)", || dying(port("SPARK_PORT"), 300_000));
     let sql = "SELECT n % 2 AS odd, sum(n / 7) AS s FROM trips WHERE n < 4 OR n > 499998 GROUP BY 1 ORDER BY 1";
     assert_eq!(viewing(select, N, sql, narrow()).answer(), "odd,s\n0,0.285714\n1,71428.999999\n");
-    viewing(select, N, "SELECT n FROM trips", narrow()).is_refused("the connection to Spark was lost");
+    let all_rows = viewing(select, N, "SELECT n FROM trips", narrow());
+    all_rows.edit("query.yaml", "spec:", "spec:\n  run: {retries: 0}");
+    all_rows.is_refused("the connection to Spark was lost");
+}
+
+/// The server's driver takes 32 MiB from a statement. A regular expression is matched in the pod, so 40 MB come back.
+#[test]
+fn more_rows_than_the_driver_can_hold_come_in_pages() {
+    let select = "SELECT id AS n, IF(id = 0, NULL, rpad(id, 1000, 'x')) AS t FROM range(40000)";
+    let columns = format!("{N}, {{name: t, type: varchar(1000)}}");
+    let sql = "SELECT count(DISTINCT n) AS c, sum(n) AS s, count(*) FILTER (WHERE t ~ '^1') AS ones FROM trips";
+    assert_eq!(viewing(select, &columns, sql, port("SPARK_PORT")).answer(), "c,s,ones\n40000,799980000,11111\n");
+    let none = "SELECT count(*) AS c FROM (SELECT t FROM trips WHERE n < 0 LIMIT 30000) f WHERE t ~ '^1'";
+    assert_eq!(viewing(select, &columns, none, port("SPARK_PORT")).answer(), "c\n0\n");
+}
+
+/// The server ends a session after 45 s without a call.
+#[test]
+fn slow_a_session_outlasts_a_long_statement() {
+    let select =
+        "SELECT length(coalesce(reflect('java.lang.Thread', 'sleep', 55000L + id), '')) * 0 + 7 AS n FROM range(1)";
+    let case = viewing(select, N, "SELECT count(*) AS c FROM trips WHERE n = 7", port("SPARK_PORT"));
+    case.edit("query.yaml", "spec:", "spec:\n  run: {retries: 0}");
+    assert_eq!(case.answer(), "c\n1\n");
+}
+
+/// Five batches of ten numbers, with a compaction of the log among them, and a file such as a failed batch leaves.
+#[test]
+fn slow_a_streams_folder_is_read_as_spark_reads_it() {
+    let script = "
+import glob, os, shutil
+from pyspark.sql import SparkSession
+spark = SparkSession.builder.config('spark.sql.streaming.fileSink.log.compactInterval', 3).getOrCreate()
+for batch in range(5):
+    spark.range(10 * batch, 10 * batch + 10).selectExpr('id AS n', 'id % 2 AS odd').write.mode('append').parquet('in')
+    rows = spark.readStream.schema('n long, odd long').parquet('in').writeStream.partitionBy('odd')
+    rows.trigger(availableNow=True).start('data/cabs-a/s ink', checkpointLocation='progress').awaitTermination()
+some = glob.glob('data/cabs-a/s ink/odd=1/*.parquet')[0]
+shutil.copy(some, os.path.dirname(some) + '/part-00000-failed.c000.snappy.parquet')
+assert spark.read.parquet('data/cabs-a/s ink').count() == 50
+";
+    let case = Case::market();
+    case.write("write.py", script);
+    let mut submit = Command::new(variable("SPARK_HOME") + "/bin/spark-submit");
+    let arguments = ["--master", "local[1]", "--conf", "spark.ui.enabled=false", "write.py"];
+    let wrote = submit.args(arguments).current_dir(case.path("")).output().unwrap();
+    assert!(wrote.status.success(), "{}", String::from_utf8_lossy(&wrote.stdout));
+    assert!(case.path("data/cabs-a/s ink/_spark_metadata/2.compact").exists());
+    case.ask(&format!("{N}, {{name: odd, type: integer}}"), "SELECT sum(odd) AS odd, sum(n) AS s FROM trips");
+    case.bind("cabs-a", "volume: {claimName: c, path: s ink}", "");
+    assert_eq!(case.answer(), "odd,s\n25,1225\n");
 }
 
 /// Each of 100,000 even numbers finds the one before it in its hundred, which all but 2,000 have.
@@ -109,6 +161,20 @@ fn each_fault_is_named() {
     case.is_refused("TABLE_OR_VIEW_NOT_FOUND");
     case.secret("cabs-a", &["token"], "mistaken");
     case.is_refused("refused the Secret's `token`");
+}
+
+#[test]
+fn a_path_whose_files_may_not_all_count_is_not_read_in_silence() {
+    let case = Case::market();
+    let source = trips(&case, "cabs-a");
+    let root = Path::new(source.split('"').nth(1).unwrap());
+    case.ask("{name: vendor, type: smallint}", "SELECT count(*) FROM trips");
+    case.bind("cabs-a", &source, &engine(port("SPARK_PORT")));
+    fs::write(root.join("_started_7"), "").unwrap();
+    let ended = case.call("run query.yaml");
+    assert!(ended.status == Some(0) && ended.stderr.contains("was written by Databricks"), "{}", ended.stderr);
+    fs::create_dir(root.join("_delta_log")).unwrap();
+    case.is_refused("this is a Delta Lake or Hudi table");
 }
 
 #[test]
