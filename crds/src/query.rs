@@ -156,7 +156,8 @@ pub struct RunSpec {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(range(min = 1, max = 2_147_483_647))]
     pub timeout_seconds: Option<u32>,
-    /// How often a stage that lost a pod or a link is tried again. The lowest among the parties holds. Default: 3.
+    /// How often a stage that lost a pod, a link or a source is tried again. The lowest among the parties holds.
+    /// Default: 3.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     #[schemars(range(max = 100))]
     pub retries: Option<u32>,
