@@ -78,6 +78,46 @@ spec:
                       maxLength: 63
                       pattern: ^[A-Za-z0-9_][A-Za-z0-9_.-]*$
                       type: string
+                    noise:
+                      description: Makes its totals of protected tables differentially private.
+                      nullable: true
+                      properties:
+                        bounds:
+                          additionalProperties:
+                            description: "`[low, high]`."
+                            items:
+                              type: number
+                            maxItems: 2
+                            minItems: 2
+                            type: array
+                          description: >-
+                            For each column that is a sum or an average, `[low, high]` of one person's part
+                            in it. A count may have them too.
+                          maxProperties: 512
+                          type: object
+                        delta:
+                          description: |-
+                            δ, as a decimal in quotes. Above zero, the groups are chosen in private, and need no declared domain. Default:
+                            "0".
+                          maxLength: 64
+                          nullable: true
+                          pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?$
+                          type: string
+                        epsilon:
+                          description: ε, as a decimal in quotes. Less is more private, and noisier.
+                          maxLength: 64
+                          pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?$
+                          type: string
+                        maxGroups:
+                          description: "In how many groups one person counts. Of more, that many are kept at random. Default: 1."
+                          format: uint32
+                          maximum: 1000000.0
+                          minimum: 1.0
+                          nullable: true
+                          type: integer
+                      required:
+                      - epsilon
+                      type: object
                     sql:
                       description: One SQL query, written as if all the data were in one database.
                       minLength: 1
@@ -239,7 +279,9 @@ spec:
                         type: object
                     type: object
                   retries:
-                    description: "How often a stage that lost a pod or a link is tried again. The lowest among the parties holds. Default: 3."
+                    description: |-
+                      How often a stage that lost a pod, a link or a source is tried again. The lowest among the parties holds.
+                      Default: 3.
                     format: uint32
                     maximum: 100.0
                     minimum: 0.0
@@ -370,6 +412,61 @@ spec:
                       maxItems: 16
                       minItems: 1
                       type: array
+                    padRowsTo:
+                      description: >-
+                        Each owner appears to have this many rows. Having more fails its local stage.
+                        It needs plan version 2.
+                      format: uint64
+                      maximum: 2147483647.0
+                      minimum: 1.0
+                      nullable: true
+                      type: integer
+                    protect:
+                      description: Lets the table's rows leave only as totals over many people.
+                      nullable: true
+                      properties:
+                        aggregates:
+                          description: |-
+                            The aggregates that may be used. Default: count, sum, avg and the variances. An owner's `allow.protect` overrides
+                            this.
+                          items:
+                            maxLength: 63
+                            type: string
+                          maxItems: 64
+                          nullable: true
+                          type: array
+                        dimensions:
+                          description: |-
+                            The columns that may be filtered and grouped on. Default: all but the unit. An owner's `allow.protect` overrides
+                            this.
+                          items:
+                            maxLength: 255
+                            type: string
+                          maxItems: 512
+                          nullable: true
+                          type: array
+                        expressions:
+                          description: >-
+                            Whether an aggregate without noise may take an expression. An owner's
+                            `allow.protect` overrides this.
+                          type: boolean
+                        minGroupSize:
+                          description: >-
+                            A group is released only if it has this many people in rows that the recipient
+                            does not own.
+                          format: uint64
+                          maximum: 2147483647.0
+                          minimum: 1.0
+                          nullable: true
+                          type: integer
+                        unit:
+                          description: The column that names a person.
+                          maxLength: 255
+                          minLength: 1
+                          type: string
+                      required:
+                      - unit
+                      type: object
                   required:
                   - columns
                   - name
@@ -422,6 +519,10 @@ spec:
               rule: >-
                 has(self.nullOnError) == has(oldSelf.nullOnError) && (!has(self.nullOnError) ||
                 self.nullOnError == oldSelf.nullOnError)
+            - message: maxPairs is immutable; delete the query and apply it again
+              rule: >-
+                has(self.maxPairs) == has(oldSelf.maxPairs) && (!has(self.maxPairs) ||
+                self.maxPairs == oldSelf.maxPairs)
           status:
             description: >-
               How far the query has got, here and at the other parties. It never holds a row,
@@ -557,6 +658,52 @@ spec:
                       description: The parties whose rows it tells of.
                       items:
                         type: string
+                      type: array
+                    protected:
+                      description: Of a result, how it uses each protected table.
+                      items:
+                        description: >-
+                          How one output uses one protected table. An owner's `allow.protect` is held
+                          against this.
+                        properties:
+                          needs:
+                            description: What the SQL does with the table that an owner may forbid.
+                            items:
+                              description: Something that an owner's `protect` must permit, and where the SQL asks for it.
+                              properties:
+                                column:
+                                  description: The column in that line, from 1.
+                                  format: uint32
+                                  minimum: 0.0
+                                  type: integer
+                                kind:
+                                  description: dimension, aggregate or expression.
+                                  type: string
+                                line:
+                                  description: The line of the output's SQL, from 1.
+                                  format: uint32
+                                  minimum: 0.0
+                                  type: integer
+                                name:
+                                  description: The column that is filtered or grouped on, or the aggregate.
+                                  type: string
+                              required:
+                              - column
+                              - kind
+                              - line
+                              - name
+                              type: object
+                            type: array
+                          output:
+                            description: The output's name.
+                            type: string
+                          table:
+                            description: The table's name.
+                            type: string
+                        required:
+                        - output
+                        - table
+                        type: object
                       type: array
                     to:
                       description: Who learns it.
@@ -824,6 +971,36 @@ spec:
                 description: This party's own tables, and what may be done with them.
                 nullable: true
                 properties:
+                  budgets:
+                    description: The privacy budgets that tables' `allow.protect.noise` draw on.
+                    items:
+                      description: How much all runs together may ever spend.
+                      properties:
+                        delta:
+                          description: "δ, as a decimal in quotes. Default: \"0\"."
+                          maxLength: 64
+                          nullable: true
+                          pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?$
+                          type: string
+                        epsilon:
+                          description: ε, as a decimal in quotes.
+                          maxLength: 64
+                          pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?$
+                          type: string
+                        name:
+                          description: The name by which tables and the ledger know it.
+                          maxLength: 63
+                          minLength: 1
+                          type: string
+                      required:
+                      - epsilon
+                      - name
+                      type: object
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - name
+                    x-kubernetes-list-type: map
                   engine:
                     description: >-
                       This party's own Spark cluster. It is no part of a plan, and other parties do
@@ -1002,6 +1179,13 @@ spec:
                                   type: string
                                 type: array
                               type: array
+                            maxRuns:
+                              description: "How many runs may ever read the table. Default: any number."
+                              format: uint32
+                              maximum: 2147483647.0
+                              minimum: 0.0
+                              nullable: true
+                              type: integer
                             parties:
                               description: "Who may take part in a query at all, besides this party. Default: any bound party."
                               items:
@@ -1011,7 +1195,7 @@ spec:
                             planVersion:
                               description: |-
                                 The lowest plan version that is accepted. Default: 1. Each of `schema`, `keys`, `failures: false`, `sizes`,
-                                `parties` and `pooledWith` raises it to 2.
+                                `parties`, `pooledWith`, `protect` and `maxRuns` raises it to 2.
                               format: uint32
                               maximum: 2147483647.0
                               minimum: 1.0
@@ -1022,6 +1206,69 @@ spec:
                               items:
                                 type: string
                               type: array
+                            protect:
+                              description: "The least protection that a query must declare. It needs `schema`, and implies `failures: false`."
+                              nullable: true
+                              properties:
+                                aggregates:
+                                  description: "The aggregates that a query may use. Default: count, sum, avg and the variances."
+                                  items:
+                                    type: string
+                                  nullable: true
+                                  type: array
+                                dimensions:
+                                  description: "The columns that a query may filter and group on. Default: all but the unit."
+                                  items:
+                                    type: string
+                                  nullable: true
+                                  type: array
+                                expressions:
+                                  description: >-
+                                    Whether an aggregate without noise may take an expression, which can hide a
+                                    small group in a large one.
+                                  type: boolean
+                                minGroupSize:
+                                  description: The least `minGroupSize`.
+                                  format: uint64
+                                  maximum: 2147483647.0
+                                  minimum: 1.0
+                                  nullable: true
+                                  type: integer
+                                noise:
+                                  description: "Instead of `minGroupSize`: every output that reads the table needs `noise`, and is paid for from a budget."
+                                  nullable: true
+                                  properties:
+                                    budget:
+                                      description: The name of one of `spec.local.budgets`.
+                                      maxLength: 63
+                                      minLength: 1
+                                      type: string
+                                    maxEpsilon:
+                                      description: "The most ε that one query may spend, as a decimal in quotes. Default: all that is left."
+                                      maxLength: 64
+                                      nullable: true
+                                      pattern: ^([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?$
+                                      type: string
+                                  required:
+                                  - budget
+                                  type: object
+                                padRowsTo:
+                                  description: The least `padRowsTo`. Without it, a query may set none.
+                                  format: uint64
+                                  maximum: 2147483647.0
+                                  minimum: 1.0
+                                  nullable: true
+                                  type: integer
+                                unit:
+                                  description: >-
+                                    The column that names a person. With nothing else, rows leave only in
+                                    aggregates.
+                                  maxLength: 255
+                                  minLength: 1
+                                  type: string
+                              required:
+                              - unit
+                              type: object
                             public:
                               description: The columns that a query may make public.
                               items:
@@ -1265,6 +1512,14 @@ spec:
                                   description: "Whether to use TLS, and check the server's certificate and name. Default: true."
                                   nullable: true
                                   type: boolean
+                                verify:
+                                  description: "With `ca`, PostgreSQL's certificate need not name `host`, and may itself be in `caBundle`. Default: full."
+                                  enum:
+                                  - full
+                                  - ca
+                                  - null
+                                  nullable: true
+                                  type: string
                               required:
                               - database
                               - host
@@ -1316,6 +1571,14 @@ spec:
                                   description: "Whether to use TLS, and check the server's certificate and name. Default: true."
                                   nullable: true
                                   type: boolean
+                                verify:
+                                  description: "With `ca`, PostgreSQL's certificate need not name `host`, and may itself be in `caBundle`. Default: full."
+                                  enum:
+                                  - full
+                                  - ca
+                                  - null
+                                  nullable: true
+                                  type: string
                               required:
                               - database
                               - host
