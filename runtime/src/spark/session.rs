@@ -31,7 +31,7 @@ const STARTING: Duration = Duration::from_secs(300);
 /// Between the calls that keep a session alive.
 const HEARTBEAT: Duration = Duration::from_secs(10);
 /// How long Spark may leave those unanswered, as while it collects garbage.
-const LONGEST_PAUSE: Duration = Duration::from_secs(45);
+const LONGEST_PAUSE: Duration = Duration::from_secs(35);
 
 /// What our SQL means, whatever the cluster's defaults are.
 const SETTINGS: [(&str, &str); 8] = [
