@@ -35,7 +35,7 @@ pub use ledger::{BudgetStatus, Ledger, Payer, Shortfall, TableStatus, Unreadable
 pub use manifest::chart_template;
 pub use places::{
     DatabaseSource, Engine, PostgresSource, ResultFormat, Results, S3Location, Source, SparkEngine, SparkSource,
-    VolumeSource, WorkloadIdentity,
+    Verify, VolumeSource, WorkloadIdentity,
 };
 pub use policy::{Ask, Cost, Refusal, authorize, authorize_unbound, cost};
 pub use protect::{Bounds, Budget, Need, NeedKind, NoiseRule, NoiseSpec, Protect, ProtectSpec, ProtectedUse, Spend};

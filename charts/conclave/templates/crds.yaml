@@ -279,7 +279,9 @@ spec:
                         type: object
                     type: object
                   retries:
-                    description: "How often a stage that lost a pod or a link is tried again. The lowest among the parties holds. Default: 3."
+                    description: |-
+                      How often a stage that lost a pod, a link or a source is tried again. The lowest among the parties holds.
+                      Default: 3.
                     format: uint32
                     maximum: 100.0
                     minimum: 0.0
@@ -1254,9 +1256,13 @@ spec:
                                   - budget
                                   type: object
                                 padRowsTo:
+<<<<<<< HEAD
                                   description: >-
                                     The least `padRowsTo`. It should be above any row count that the table will
                                     have.
+=======
+                                  description: The least `padRowsTo`. Without it, a query may set none.
+>>>>>>> sources
                                   format: uint64
                                   maximum: 2147483647.0
                                   minimum: 1.0
@@ -1515,6 +1521,14 @@ spec:
                                   description: "Whether to use TLS, and check the server's certificate and name. Default: true."
                                   nullable: true
                                   type: boolean
+                                verify:
+                                  description: "With `ca`, PostgreSQL's certificate need not name `host`, and may itself be in `caBundle`. Default: full."
+                                  enum:
+                                  - full
+                                  - ca
+                                  - null
+                                  nullable: true
+                                  type: string
                               required:
                               - database
                               - host
@@ -1566,6 +1580,14 @@ spec:
                                   description: "Whether to use TLS, and check the server's certificate and name. Default: true."
                                   nullable: true
                                   type: boolean
+                                verify:
+                                  description: "With `ca`, PostgreSQL's certificate need not name `host`, and may itself be in `caBundle`. Default: full."
+                                  enum:
+                                  - full
+                                  - ca
+                                  - null
+                                  nullable: true
+                                  type: string
                               required:
                               - database
                               - host

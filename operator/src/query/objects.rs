@@ -20,7 +20,7 @@ use crate::decide::{Facts, Launch, Slot};
 use crate::names::{self, label};
 use crate::pod::{Access, work_metadata, work_pod};
 use crate::results::UploadKey;
-use crate::telemetry::{self, Parent};
+use crate::telemetry::{Inheritance, Parent};
 
 const RUN_FOLDER: &str = "/conclave/run";
 const JOB_FOLDER: &str = "/conclave/job";
@@ -136,6 +136,8 @@ impl Objects<'_> {
         if let Some(volume) = results.filter(|_| is_recipient) {
             access.stay_near(&volume.claim_name);
         }
+        let telemetry = Inheritance::new(&Parent::of(&self.agreement.run, facts.party), &name, JOB_FOLDER);
+        files.extend(telemetry.secrets);
 
         let mut metadata = self.metadata(&name, Some(slot));
         metadata["annotations"][label::NEEDS] = needs(facts.local(), Some(self.agreement)).into();
@@ -144,7 +146,7 @@ impl Objects<'_> {
         labels[label::ROLE] = json!(launch.role);
         let template = json!({
             "metadata": work_metadata(facts.settings, &labels, &metadata["annotations"]),
-            "spec": self.pod(access),
+            "spec": self.pod(access, telemetry.env),
         });
         // The operator does the retrying: an MPC node cannot start again without its peers.
         let mut spec = json!({"backoffLimit": 0, "podReplacementPolicy": "Failed", "template": template});
@@ -184,12 +186,10 @@ impl Objects<'_> {
         })
     }
 
-    fn pod(&self, access: Access) -> Value {
+    fn pod(&self, access: Access, variables: Vec<Value>) -> Value {
         let settings = self.facts.settings;
         let resources = self.facts.run().resources.unwrap_or_else(|| settings.work_resources.clone());
         let mut pod = work_pod(settings, &self.agreement.image, &resources, access);
-        let variables = telemetry::environment(&Parent::of(&self.agreement.run, self.facts.party)).into_iter();
-        let variables: Vec<_> = variables.map(|(name, value)| json!({"name": name, "value": value})).collect();
         let job = format!("{JOB_FOLDER}/{JOB_FILE}");
         pod["containers"][0]["args"] = json!(["stage", "--job", job, "--report", "/dev/termination-log"]);
         pod["containers"][0]["env"] = variables.into();
