@@ -4,11 +4,14 @@
 
 use k8s_openapi::api::batch::v1::Job;
 use k8s_openapi::api::core::v1::{Event, PersistentVolumeClaim, Pod};
+use k8s_openapi::jiff::{SignedDuration, Timestamp};
 use kube::api::ListParams;
 use kube::{Api, ResourceExt};
 
 /// How much of Kubernetes' message is kept.
 const LONGEST: usize = 600;
+/// How long a kubelet that is alive may take to remove a deleted pod.
+const LONGEST_STOP: SignedDuration = SignedDuration::from_secs(45);
 
 /// Words in a message, and the way out. The first that fits is taken.
 const REMEDIES: &[(&[&str], &str)] = &[
@@ -71,12 +74,16 @@ fn latest_trouble(events: Vec<Event>) -> Option<String> {
 }
 
 /// That the pod's node has gone silent. The node controller then marks the pod as not ready, and leaves the rest of its
-/// status as the kubelet last wrote it.
-pub fn silent_node(pod: &Pod) -> Option<String> {
+/// status as the kubelet last wrote it. Later the pod is deleted, and no kubelet says that it has gone.
+pub fn silent_node(pod: &Pod, now: Timestamp) -> Option<String> {
     let conditions = pod.status.as_ref()?.conditions.as_ref()?;
     let is = |kind: &str, truth: &str| conditions.iter().any(|found| found.type_ == kind && found.status == truth);
     let node = pod.spec.as_ref()?.node_name.as_ref()?;
-    (is("ContainersReady", "True") && is("Ready", "False") && pod.spec.as_ref()?.readiness_gates.is_none()).then(|| {
+    let is_marked =
+        is("ContainersReady", "True") && is("Ready", "False") && pod.spec.as_ref()?.readiness_gates.is_none();
+    let is_overdue =
+        pod.metadata.deletion_timestamp.as_ref().is_some_and(|due| now.duration_since(due.0) > LONGEST_STOP);
+    (is_marked || is_overdue).then(|| {
         format!(
             "the node {node} of the pod {} does not answer; bring it back, or if it is off for good, delete it or \
              taint it with node.kubernetes.io/out-of-service",
@@ -126,13 +133,18 @@ mod tests {
 
     #[test]
     fn a_pod_on_a_silent_node_is_told_from_one_that_is_starting() {
-        let pod = |containers: &str, ready: &str| {
+        let pod = |containers: &str, ready: &str, deleted: Option<&str>| {
             let conditions =
                 json!([{"type": "ContainersReady", "status": containers}, {"type": "Ready", "status": ready}]);
-            let pod = json!({"spec": {"containers": [], "nodeName": "n7"}, "status": {"conditions": conditions}});
-            silent_node(&from_value(pod).unwrap())
+            let pod = json!({
+                "metadata": {"deletionTimestamp": deleted},
+                "spec": {"containers": [], "nodeName": "n7"},
+                "status": {"conditions": conditions},
+            });
+            silent_node(&from_value(pod).unwrap(), "2020-01-01T00:10:00Z".parse().unwrap())
         };
-        assert!(pod("True", "False").unwrap().starts_with("the node n7 "));
-        assert_eq!([pod("True", "True"), pod("False", "False")], [None, None]);
+        assert!(pod("True", "False", None).unwrap().starts_with("the node n7 "));
+        assert!(pod("False", "False", Some("2020-01-01T00:05:00Z")).is_some());
+        assert_eq!([pod("True", "True", Some("2020-01-01T00:09:59Z")), pod("False", "False", None)], [None, None]);
     }
 }

@@ -70,7 +70,7 @@ impl Children {
     /// Why one of `pods` does not start or end, beyond what its own status says.
     pub async fn hindrance(&self, queries: &Queries, pods: &BTreeMap<Slot, Pod>) -> Option<String> {
         let is_live = |pod: &&core::Pod| slot(*pod).and_then(|slot| pods.get(&slot)).is_some_and(Pod::is_live);
-        if let Some(cause) = self.pods.iter().filter(is_live).find_map(causes::silent_node) {
+        if let Some(cause) = self.pods.iter().filter(is_live).find_map(|pod| causes::silent_node(pod, now())) {
             return Some(cause);
         }
         let is_waiting = |slot| matches!(pods.get(&slot), Some(Pod::Starting(_) | Pod::Outdated));
