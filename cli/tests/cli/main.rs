@@ -15,6 +15,7 @@ mod mistakes;
 #[path = "../../../e2e/src/pages.rs"]
 mod pages;
 mod processes;
+mod protect;
 mod proxies;
 #[path = "../../../e2e/src/proxy.rs"]
 mod proxy;
