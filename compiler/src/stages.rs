@@ -37,7 +37,7 @@ pub(crate) fn assemble(
         disclosures,
         warnings,
         guarantees: explain::guarantees(&spec, released),
-        expected_errors: explain::expected_errors(&program, released),
+        expected_errors: explain::expected_errors(&spec, &program, released),
     };
     let mut plan = Plan { spec, options, ids, outline, program, pooled, permits, checks };
     plan.outline.stages = stages(&plan);

@@ -53,8 +53,8 @@ fn of_exact(table: &Table, outputs: &[&OutputSpec]) -> String {
     match table.min_group_size() {
         Some(least) => format!(
             "In {}, each group and each aggregate is of at least {least} people, in rows that its recipient does not \
-             own. That prevents accidents. A recipient who chooses its own rows or runs two queries can still work out \
-             one person's value, which only `noise` stops.",
+             own. That prevents accidents. A recipient who sets out to can still work out one person's value, from a \
+             difference or with rows of its own, which only `noise` stops.",
             listed(outputs)
         ),
         None => format!(
@@ -89,12 +89,13 @@ pub(crate) fn guarantees(spec: &Spec, released: &[Released]) -> Vec<Guarantee> {
     all
 }
 
-pub(crate) fn expected_errors(program: &Program, released: &[Released]) -> Vec<ExpectedError> {
+pub(crate) fn expected_errors(spec: &Spec, program: &Program, released: &[Released]) -> Vec<ExpectedError> {
     let mut all = Vec::new();
-    for (output, released) in program.outputs.iter().zip(released) {
+    for ((output, declared), released) in program.outputs.iter().zip(&spec.outputs).zip(released) {
+        let groups = declared.noise.as_ref().and_then(|noise| noise.max_groups).unwrap_or(1);
         // An owner's release that has stayed under MPC has a second draw.
         let fewest = nodes([&output.rel]).iter().filter_map(Rel::noise).map(|noise| noise.draws).min();
-        for Expected { name, is_a_mean, ty, scale, draws } in &released.noise {
+        for Expected { name, is_a_mean, counts_people, ty, scale, draws } in &released.noise {
             let draws = fewest.unwrap_or(*draws).max(*draws);
             let within95 = literal::format(&(scale.reach(draws, &Ratio::new(1, 40)) - 1u8), *ty);
             let places = usize::from(ty.scale()).max(1);
@@ -105,6 +106,8 @@ pub(crate) fn expected_errors(program: &Program, released: &[Released]) -> Vec<E
                 ),
                 false => format!("off by about {standard_deviation}, and by at most {within95} in 95 runs of 100"),
             };
+            let part = if *counts_people { "counts once" } else { "adds no more than its `bounds`" };
+            let what = format!("{what}, given that a person {part}, and is in at most {groups} of the groups");
             all.push(ExpectedError {
                 output: output.name.clone(),
                 column: name.clone(),

@@ -10,6 +10,7 @@ mod order_joins;
 mod place_filters;
 mod prune;
 mod share_work;
+mod single_rows;
 mod sink;
 mod split_alternatives;
 mod test_extremes;
@@ -21,7 +22,7 @@ use conclave_exact::laplace::Draws;
 pub(crate) use self::prune::prune;
 pub(crate) use self::sink::{Sink, sink};
 use crate::error::Result;
-use crate::plan::{Function, Guard, Id, Ids, Operator, Program, Rel, Release, Rewrite, Size, Unique, nodes};
+use crate::plan::{Function, Guard, Ids, Operator, Program, Rel, Release, Rewrite, Size, Unique, nodes};
 use crate::spec::Spec;
 use crate::{Change, CompileError, Table};
 
@@ -47,13 +48,16 @@ pub(crate) fn simplify(program: Program, spec: &Spec, ids: &mut Ids) -> Program 
     program
 }
 
-/// Rewrites the joins with duplicates on both sides whose pairs need not be listed.
+/// Rewrites the joins with duplicates on both sides whose pairs need not be listed, and the steps of a release that
+/// need no sort.
 fn avoid_pairs(program: &Program, spec: &Spec, ids: &mut Ids) -> Program {
     type Pass<'a> = &'a dyn Fn(&Rel, &mut Ids) -> Option<Rel>;
     let is_new = spec.version.has(Change::FewerPairs);
-    let passes: [(bool, Pass); 7] = [
+    let has_releases = spec.tables.iter().any(|table| table.protect.is_some());
+    let passes: [(bool, Pass); 8] = [
         (is_new, &one_partner::first_of_each_partition),
-        (spec.tables.iter().any(|table| table.protect.is_some()), &group_before_look_up::group_before_look_up),
+        (has_releases, &group_before_look_up::group_before_look_up),
+        (has_releases, &|rel, _| single_rows::single_rows(rel)),
         (true, &aggregate_before_join::aggregate_before_join),
         (is_new, &count_distinct::count_distinct),
         (is_new, &|rel, ids| split_alternatives::split_alternatives(rel, spec, ids)),
@@ -67,12 +71,6 @@ fn avoid_pairs(program: &Program, spec: &Spec, ids: &mut Ids) -> Program {
 /// Whether a table as it was written has a join with duplicates on both sides, and so may have more rows than any input.
 pub(crate) fn multiplies(rel: &Rel, ids: &Ids) -> bool {
     nodes([&place_filters::place_in(rel, &mut ids.clone())]).iter().any(aggregate_before_join::has_duplicates)
-}
-
-/// Whether a table as it was written has no two rows that are the same in these columns, each given with whether NULLs
-/// count as the same.
-pub(crate) fn is_unique_on(rel: &Rel, columns: &[(Id, bool)], ids: &Ids) -> bool {
-    place_filters::place_in(rel, &mut ids.clone()).is_unique_on(columns)
 }
 
 fn unique(table: &std::sync::Arc<Table>, key: &[usize], ids: &mut Ids) -> Unique {

@@ -32,6 +32,8 @@ enum Form {
     Copy,
     /// An aggregate of copies, or a copy in other units.
     Total,
+    /// One of those in the rows that a condition picks, and NULL in the others.
+    Picked,
     #[default]
     Computed,
 }
@@ -98,6 +100,7 @@ impl Uses {
         }
         let folded = |uses: &Self, is_a_count: bool, argument: Option<Id>| match argument.map(|id| uses.column(id)) {
             Some(value) if is_a_count => value.as_key().in_form(Form::Total),
+            Some(value) if value.form == Form::Picked => Value { form: Form::Total, ..value },
             Some(value) => value.in_form(Form::Total),
             None => Value { reads: BTreeSet::new(), form: Form::Total },
         };
@@ -175,7 +178,9 @@ impl Uses {
             (Op::Case, arms) => {
                 let is_a_condition = |at: usize| at.is_multiple_of(2) && at + 1 < arms.len();
                 let arm = |(at, arm): (usize, Value)| if is_a_condition(at) { arm.read_as(How::Test) } else { arm };
-                Value::all(args.into_iter().enumerate().map(arm)).in_form(Form::Computed)
+                let is_picked = arms.len() == 3 && *arms[2].op() == Op::Null && args[1].form <= Form::Picked;
+                let form = if is_picked { Form::Picked } else { Form::Computed };
+                Value { form, ..Value::all(args.into_iter().enumerate().map(arm)) }
             }
             _ => Value::all(args).in_form(Form::Computed),
         }
@@ -257,7 +262,10 @@ impl Uses {
             }
             for table in tables {
                 need(&table.name, NeedKind::Aggregate, name, *spot);
-                if value.form == Form::Computed && !has_noise {
+                // A union or a `coalesce` of two of a table's columns can do all that a `CASE` can.
+                let columns = value.reads.iter().filter(|((own, _), how)| *own == table.name && *how == How::Value);
+                let is_mixed = columns.count() > values.len();
+                if (value.form >= Form::Picked || is_mixed) && !has_noise {
                     need(&table.name, NeedKind::Expression, name, *spot);
                 }
             }

@@ -42,6 +42,8 @@ pub(crate) struct Expected {
     /// The column that it ends in, or where it is written.
     pub name: String,
     pub is_a_mean: bool,
+    /// Whether each person counts as one. If not, their parts are clamped to bounds.
+    pub counts_people: bool,
     pub ty: Type,
     pub scale: Scale,
     pub draws: Draws,
@@ -111,7 +113,9 @@ impl Calibration {
         let number = self.entries.len();
         self.entries.push(Entry { kind, is_distinct, ty, twin, spot, column: None, noise: None });
         let Some((column, bounded_as)) = self.columns.as_ref().and_then(|columns| columns.get(number)) else {
-            return Ok((number, Range::new(0, 1)));
+            // On trial, an average's bounds are wide, so that nothing that is made of it is folded to a constant.
+            let wide = Range::around_zero(power_of_ten(ty.scale()) * u64::MAX).within(&Shape::of(ty).range);
+            return Ok((number, if kind == Kind::Mean { wide } else { Range::new(0, 1) }));
         };
         let Some((name, Bounds(ends))) = bounded_as.as_ref().and_then(|name| self.noise.bounds.get_key_value(name))
         else {
@@ -146,6 +150,7 @@ impl Calibration {
     }
 
     fn scale(&self, magnitude: &BigInt, groups: u64) -> Result<Scale> {
+        let magnitude = if self.has_bounds() { magnitude } else { &1.into() };
         let scale = Scale::of(&(magnitude * groups), &self.spend[0].over(self.shares[0]));
         scale.ok_or_else(|| {
             CompileError::new("the noise would be far beyond any total; raise `epsilon`, or narrow the `bounds`")
@@ -178,10 +183,17 @@ impl Calibration {
     }
 
     pub fn expected(&self) -> Vec<Expected> {
-        let expected = |(entry, (column, _)): (&Entry, &(Option<String>, _))| {
+        let expected = |(entry, (column, bounds)): (&Entry, &(Option<String>, Option<String>))| {
             let ((scale, draws), Spot { line, column: place, .. }) = (entry.noise?, entry.spot);
             let name = column.clone().unwrap_or_else(|| format!("the aggregate at line {line}, column {place}"));
-            Some(Expected { name, is_a_mean: entry.kind == Kind::Mean, ty: entry.ty, scale, draws })
+            Some(Expected {
+                name,
+                is_a_mean: entry.kind == Kind::Mean,
+                counts_people: bounds.is_none(),
+                ty: entry.ty,
+                scale,
+                draws,
+            })
         };
         self.entries.iter().zip(self.columns.iter().flatten()).filter_map(expected).collect()
     }

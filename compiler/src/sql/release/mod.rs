@@ -258,12 +258,6 @@ impl Groups {
         self.keys.iter().chain([&self.person]).map(Field::expr).collect()
     }
 
-    /// Whether `rows` are known to have one row at most for each person, or for each person and group.
-    fn is_unique(&self, rows: &Rel, ids: &crate::plan::Ids, with_keys: bool) -> bool {
-        let keys = self.keys.iter().filter(|_| with_keys).map(|key| (key.id, true));
-        crate::lower::is_unique_on(rows, &Vec::from_iter(keys.chain([(self.person.id, false)])), ids)
-    }
-
     /// Whether a value is the row's person, or else NULL.
     fn is_the_person(&self, value: &Expr) -> bool {
         self.flow.people[0].is_or_null(value)

@@ -18,7 +18,7 @@ use crate::error::{Result, refuse};
 use crate::plan::{Expr, Field, Fold, Guard, Ids, Noise, Noised, Op, Operator, Rel, Release, Selection, Shape};
 use crate::sql::Binder;
 use crate::sql::block::{Builder, Grouping};
-use crate::sql::coerce::{decimal, rescale};
+use crate::sql::coerce::decimal;
 use crate::sql::numbers::{self, Folder, QUOTIENT_SCALE, number};
 use crate::{CompileError, Type};
 
@@ -60,9 +60,8 @@ impl Part {
         }
     }
 
-    /// What one person adds to each, given `fold`s of that person's rows. If those are `one_row`, an average is its
-    /// value.
-    fn terms(&self, value: &Expr, fold: &mut Folder, one_row: bool) -> Vec<Expr> {
+    /// What one person adds to each, given `fold`s of that person's rows.
+    fn terms(&self, value: &Expr, fold: &mut Folder) -> Vec<Expr> {
         let (zero, rows) = (Expr::constant(self.ty, 0), Some(value).filter(|value| value.shape().nullable));
         match self.kind {
             Kind::Count if self.bounds == Range::new(0, 1) => {
@@ -71,11 +70,7 @@ impl Part {
             Kind::Count => vec![clamped(&fold(Fold::Count, rows), &self.bounds).or_else(&zero)],
             Kind::Sum => vec![clamped(&fold(Fold::Sum, Some(value)).retype(self.ty), &self.bounds).or_else(&zero)],
             Kind::Mean => {
-                let mean = if one_row {
-                    rescale(value, self.ty.scale(), Rounding::Nearest)
-                } else {
-                    numbers::mean(value, fold)
-                };
+                let mean = numbers::mean(value, fold);
                 vec![clamped(&mean, &self.bounds).minus(&self.middle()).or_else(&zero), one_if_there(&mean)]
             }
         }
@@ -145,15 +140,6 @@ impl Binder<'_> {
     }
 }
 
-/// A fold of a person's one row.
-fn of_one_row(fold: Fold, value: Option<&Expr>) -> Expr {
-    match (fold, value) {
-        (Fold::Count, Some(value)) => one_if_there(value),
-        (_, Some(value)) => value.clone(),
-        (_, None) => Expr::integer(1),
-    }
-}
-
 impl Builder<'_> {
     /// If a table `is_pooled`, one owner's taking a person out leaves the others' rows.
     pub(super) fn release_with_noise(
@@ -178,7 +164,7 @@ impl Builder<'_> {
         terms.extend(selects.then(|| Expr::integer(1)));
         let most_groups = groups.keys.iter().map(|key| key.shape.domain()).fold(1, u64::saturating_mul);
         let kept = calibration.max_groups().min(most_groups);
-        if kept < most_groups && !groups.is_unique(&self.rel, self.ids, false) {
+        if kept < most_groups {
             let number = self.rel.number_rows(self.ids, vec![groups.person.id], Vec::new());
             self.rel = self.rel.filter(Expr::integer(kept).less(&number).not());
         }
@@ -216,7 +202,6 @@ impl Builder<'_> {
 
     /// Makes one row of each person's in each group, and gives what that adds to each total.
     fn parts_of_people(&mut self, groups: &Groups, parts: &[(&Measure, &Part)]) -> Result<Vec<Expr>> {
-        let one_row = groups.is_unique(&self.rel, self.ids, true);
         let (mut own, mut terms) = (Grouping { keys: groups.keys_and_person(), ..Grouping::default() }, Vec::new());
         for (measure, part) in parts {
             if part.is_distinct && !measure.values.iter().all(|value| groups.is_the_person(value)) {
@@ -237,14 +222,9 @@ impl Builder<'_> {
                 self.rel = self.rel.map(vec![(id, value)]);
                 self.rel.field(id).expr()
             };
-            let mut fold = |fold, value: Option<&Expr>| {
-                if one_row { of_one_row(fold, value) } else { own.fold(self.ids, fold, value) }
-            };
-            terms.extend(part.terms(&value, &mut fold, one_row));
+            terms.extend(part.terms(&value, &mut |fold, value| own.fold(self.ids, fold, value)));
         }
-        if !one_row {
-            self.group(own)?;
-        }
+        self.group(own)?;
         Ok(terms)
     }
 

@@ -87,14 +87,8 @@ impl Builder<'_> {
     }
 
     /// The groups, with the grouping's own folds and the census.
-    fn group_with(&mut self, groups: &Groups, mut grouping: Grouping, census: &Census) -> Result<()> {
-        if census.0.is_empty() || groups.is_unique(&self.rel, self.ids, true) {
-            let count = |(mark, result): &(Expr, Field)| Pending {
-                function: Fold::Count,
-                argument: argument(mark),
-                result: result.clone(),
-            };
-            grouping.calls.extend(census.0.iter().map(count));
+    fn group_with(&mut self, groups: &Groups, grouping: Grouping, census: &Census) -> Result<()> {
+        if census.0.is_empty() {
             return self.group(grouping);
         }
         // A total of pairs may overflow in one person's part, and merging the parts would pass over that.

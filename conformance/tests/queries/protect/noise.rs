@@ -47,6 +47,41 @@ fn a_person_counts_in_so_many_groups_picked_at_random() {
 }
 
 #[test]
+fn a_false_key_of_the_recipients_does_not_undo_the_clamp() {
+    let sql = "WITH c AS (SELECT y FROM u UNION ALL SELECT 2) SELECT sum(x) AS s FROM t, c WHERE c.y = 1";
+    let mut spec = spec("", &format!("{EXACT}, bounds: {{s: [0, 100]}}"), sql);
+    (spec.null_on_error, spec.tables[0].columns[0].unique) = (true, true);
+    spec.tables[0].owners.pop();
+    spec.tables[1].columns[1] =
+        serde_saphyr::from_str("{name: y, type: integer, min: 1, max: 1, nullable: false, unique: true}").unwrap();
+    assert_eq!(answer(&spec, &world(["1,1,77", "", &"0,1 ".repeat(50)])), "100");
+}
+
+#[test]
+fn each_person_draws_their_own_groups() {
+    let mut spec =
+        spec("", &format!("{EXACT}, delta: '1e-6'"), "SELECT u.id, count(*) FROM t JOIN u ON g = y GROUP BY 1");
+    (spec.tables[0].columns[0].unique, spec.tables[1].columns[0].unique) = (true, true);
+    spec.tables[0].owners.pop();
+    let people = Vec::from_iter((0..90).map(|id| format!("{id},1,0"))).join(" ");
+    assert_eq!(lines(&world([&people, "", "1,1 2,1 3,1"]).run(&plan(&spec).unwrap()).unwrap(), "c", "o").len(), 3);
+}
+
+#[test]
+fn bounds_go_by_the_column_that_an_aggregate_ends_in() {
+    for (sql, result) in [
+        ("SELECT round(avg(x), 1) AS s FROM t", "7.5"),
+        ("SELECT avg(x) > 7 AS s FROM t", "true"),
+        ("SELECT total + 1 AS s FROM (SELECT sum(x) AS total FROM t) v", "16"),
+        ("SELECT s + 1 AS total FROM (SELECT sum(x) AS s FROM t) v", "16"),
+        ("SELECT sum(x) / count(*) AS s FROM t", "7.500000"),
+    ] {
+        let spec = spec("", &format!("{EXACT}, bounds: {{s: [0, 10]}}"), sql);
+        assert_eq!(answer(&spec, &world(["1,1,5 2,1,6", "2,1,94", ""])), result, "{sql}");
+    }
+}
+
+#[test]
 fn with_no_delta_every_group_is_there_and_no_total_is_null() {
     let noise = format!("{EXACT}, bounds: {{s: [1, 9], mean: [2, 10]}}");
     let sql = "SELECT g, count(*), sum(x) AS s, avg(x) AS mean FROM t GROUP BY g";

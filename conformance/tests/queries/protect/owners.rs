@@ -89,6 +89,9 @@ fn dimensions_aggregates_and_expressions_are_the_owners_to_permit() {
     for (sql, words) in [
         ("SELECT g, count(*), count(DISTINCT id), sum(x) FILTER (WHERE g = 1), stddev(x) FROM t GROUP BY g", ""),
         ("SELECT sum(m), avg(n) FROM (SELECT avg(x) AS m, count(*) AS n FROM t GROUP BY id) v", ""),
+        ("SELECT avg(s) FROM (SELECT sum(x) FILTER (WHERE g = 1) AS s FROM t GROUP BY id) v", ""),
+        ("SELECT sum(x) FROM (SELECT id, x FROM t WHERE g = 1 UNION ALL SELECT id, g FROM t) v", "of an expression"),
+        ("SELECT sum(CASE WHEN g = 1 THEN x END) FROM t", "sum of an expression"),
         ("SELECT sum(y) FROM t JOIN (SELECT id, max(y) AS y FROM u GROUP BY id) v USING (id)", ""),
         (
             "SELECT count(*) FROM t WHERE x > 5",
