@@ -43,7 +43,7 @@ fn of_noise(table: &Table, owner: &str, outputs: &[&OutputSpec]) -> Vec<String> 
     let promise = format!(
         "Differential privacy for {}, with ε = {epsilon} and δ = {delta} in all: if {owner} took out all rows of any one \
          person, the chance of any result would change by a factor of at most {factor}{but}. That holds whatever a \
-         recipient knows or brings. Runs add up.",
+         recipient knows or brings. Runs add up. How long a stage takes is outside this.",
         listed(outputs)
     );
     vec![promise, rows]

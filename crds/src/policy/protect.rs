@@ -3,7 +3,10 @@
 
 use super::schema::same_name;
 use super::{Ask, Policy, Refusal, Verdict};
-use crate::{Allow, Amount, ColumnSpec, Local, Need, NeedKind, NoiseRule, Protect, ProtectSpec, printable, suggestion};
+use crate::{
+    Allow, Amount, ColumnSpec, Local, Need, NeedKind, NoiseRule, OutputSpec, Protect, ProtectSpec, printable,
+    suggestion,
+};
 
 /// The aggregates that are no one person's value.
 const AGGREGATES: &[&str] =
@@ -91,10 +94,17 @@ impl Policy<'_> {
                 way_out,
             );
         }
+        // The compiler lets a sole owner have anything of its own table, but everyone sees how long that takes.
+        let is_unguarded =
+            |output: &&OutputSpec| output.noise.is_none() && output.to == table.owners && output.to.len() == 1;
+        if let Some(output) = ask.spec.outputs.iter().find(is_unguarded) {
+            let asked =
+                format!("`{}` to go to it alone with no noise, as the time that takes could tell a value", output.name);
+            return self.forbidden(&asked, "protect.noise", "take that output out, or give it `noise`");
+        }
         let mut spent = Amount::default();
-        let is_used = |output: &&crate::OutputSpec| {
-            ask.protected_uses().any(|used| used.table == *name && used.output == output.name)
-        };
+        let is_used =
+            |output: &&OutputSpec| ask.protected_uses().any(|used| used.table == *name && used.output == output.name);
         for output in ask.spec.outputs.iter().filter(is_used) {
             let Some(Ok(spend)) = output.noise.as_ref().map(|noise| noise.spend()) else {
                 let asked = format!("`{}` to give exact totals of `{name}`", output.name);

@@ -15,7 +15,7 @@ fn verdict(protect: Option<&str>, spec: &QuerySpec) -> String {
     };
     let yaml = format!(
         "{{budgets: [{{name: year, epsilon: '9'}}], tables: [{{name: t, source: {{volume: {{claimName: v, path: t.csv}}}},
-          allow: {{recipients: [b, c], revealSizes: true, protect: {{unit: ID, {protect}}}, schema: [{{name: id, type: integer}},
+          allow: {{recipients: [a, b, c], revealSizes: true, protect: {{unit: ID, {protect}}}, schema: [{{name: id, type: integer}},
             {{name: g, type: integer, min: 1, max: 3, nullable: false}}, {{name: x, type: integer}}]}}}}]}}"
     );
     let local: Local = serde_saphyr::from_str(&yaml).unwrap();
@@ -69,6 +69,14 @@ fn every_output_needs_noise_and_they_add_up() {
     assert_verdict(NOISE, &two, "`again` to give exact totals of `t`");
     two.outputs[1].sql = "SELECT y FROM u".into();
     assert_verdict(NOISE, &two, "year 0.4 0.000001");
+}
+
+#[test]
+fn an_output_for_the_owner_alone_is_no_way_around_the_budget() {
+    let mut own = spec("", "", "SELECT x FROM t WHERE id = 9");
+    (own.tables[0].owners, own.outputs[0].to) = (vec!["a".into()], vec!["a".into()]);
+    assert_verdict(Some(""), &own, "");
+    assert_verdict(NOISE, &own, "`o` to go to it alone with no noise");
 }
 
 #[test]
