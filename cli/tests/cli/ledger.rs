@@ -98,3 +98,20 @@ fn a_linked_ledger_is_written_where_it_is() {
     case.gives_the_index("--cleartext");
     assert!(case.path(LEDGER).is_symlink() && runs(&case, "cabs-b") == 2);
 }
+
+#[test]
+fn outputs_add_up_and_renaming_the_query_the_table_and_the_budget_resets_nothing() {
+    let case = Case::of("flu-stays");
+    let second = "    - {name: all, to: [agency], noise: {epsilon: '0.75'}, sql: SELECT count(*) AS n FROM stays}\n";
+    case.write("query.yaml", case.read("query.yaml") + second);
+    let bindings = ["data/hospital-a/party.yaml", "data/hospital-b/party.yaml"];
+    bindings.iter().for_each(|binding| case.edit(binding, r#"maxEpsilon: "1""#, r#"maxEpsilon: "2""#));
+    case.succeeds("run query.yaml --cleartext");
+
+    case.edit("query.yaml", "stays", "visits");
+    for binding in bindings {
+        case.edit(binding, "name: stays", "name: visits");
+        case.edit(binding, "winter", "spring");
+    }
+    case.fails("run query.yaml", 1, "the budget `spring` has epsilon 1.25 left, and the query needs 1.75");
+}
