@@ -140,7 +140,10 @@ fn received(party: &Party, name: &str) -> Result<(String, String)> {
 fn resend(world: &World) -> Result<()> {
     let (name, recipient, owner) = ("same-noise", victim(world), world.owner()?);
     hold::hide_store(world)?;
-    hold::in_compute(world, &noised(world, name)?)?;
+    // No link is made until they open. A count sends too little to be stalled in mid-protocol.
+    world.lab.links.set(State::Stalled);
+    let query = json!(noised(world, name)?);
+    world.each(|party| party.apply(&query))?;
 
     // With its operator away, the owner's node succeeds, and is lost before anyone has taken note.
     await_state(owner, name, "compute", StageState::Running)?;
