@@ -156,3 +156,11 @@ fn plan_version_1_keeps_its_answers() {
     assert_eq!(answer(1), ["İ,false,235385266837020000.000000"]);
     assert_eq!(answer(2), ["i,true,235385266837019985.407900"]);
 }
+
+#[test]
+fn null_flags_are_not_taken_for_none() {
+    let sql = "SELECT regexp_like(s, 'a', f), regexp_replace(s, 'a', 'b', f) FROM t";
+    let spec =
+        QuerySpec { null_on_error: true, ..spec("{name: s, type: varchar(2)}, {name: f, type: varchar(1)}", sql) };
+    assert_eq!(rows(&spec, &world("s,f", [&["a,", "A,i"], &["a,"]])).iter().filter(|row| *row == ",").count(), 2);
+}

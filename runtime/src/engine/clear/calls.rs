@@ -7,7 +7,7 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use arrow::array::{
     Array, ArrayRef, AsArray, Decimal256Array, Float64Array, Int64Array, RecordBatch, StringArray, new_null_array,
 };
-use arrow::compute::{CastOptions, cast, cast_with_options, concat, like};
+use arrow::compute::{CastOptions, cast, cast_with_options, concat, is_null, like, nullif};
 use arrow::datatypes::{DataType, Field, Float64Type, Schema, SchemaRef, i256};
 use conclave_compiler::literal::{self, Template, capitalize, change_case, simple_case};
 use conclave_compiler::plan::{Expr, Function};
@@ -32,7 +32,7 @@ pub(super) fn call(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result
     // A library that panics on some value has no result for it, like one that says so.
     let outcome = catch_unwind(AssertUnwindSafe(|| all_rows(function, expr, args)));
     match outcome.unwrap_or_else(|_| Err(Fault::internal("a function panicked"))) {
-        Ok(values) => convert(&values, &storage),
+        Ok(values) => null_with_any_of(args, &convert(&values, &storage)?),
         Err(fault) if !function.is_partial() => {
             Err(check_failed(format!("{} has no result for some value", function.name())).with_detail(fault.private()))
         }
@@ -44,6 +44,12 @@ pub(super) fn call(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result
             Ok(concat(&[&part(0, rows / 2)?, &part(rows / 2, rows - rows / 2)?])?)
         }
     }
+}
+
+/// The plan takes every call to be NULL if an argument is, and a library may take NULL for a default.
+fn null_with_any_of(args: &[ArrayRef], values: &ArrayRef) -> Result<ArrayRef> {
+    let mut with_nulls = args.iter().filter(|arg| arg.null_count() > 0);
+    with_nulls.try_fold(values.clone(), |values, arg| Ok(nullif(&values, &is_null(arg)?)?))
 }
 
 fn all_rows(function: Function, expr: &Expr, args: &[ArrayRef]) -> Result<ArrayRef> {
