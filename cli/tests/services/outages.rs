@@ -8,7 +8,7 @@ use conclave_crds::{ConclaveQuery, PartyBinding, from_yaml};
 use conclave_job::{Binder, FailureKind, StageJob, StageReport};
 
 use crate::case::Case;
-use crate::relay::{answering, dying, interrupted, interrupted_for, stalling};
+use crate::relay::{answering, dying, interrupted, interrupted_for, pausing, stalling};
 use crate::s3::{Bucket, long_file, summing};
 use crate::servers::{host, port};
 use crate::{mysql, postgres, spark};
@@ -163,6 +163,14 @@ fn slow_a_server_that_falls_silent_is_given_up() {
     for ((case, server), callers) in [(mysql, 1), (spark, 0)] {
         case.rerouted(server, |real| stalling(real, MIDWAY, callers)).survives(DIGITS, &["has stopped answering"]);
     }
+}
+
+/// As when its driver collects garbage.
+#[test]
+fn slow_a_spark_that_only_pauses_is_waited_for() {
+    let [.., (case, server)] = databases();
+    case.edit("query.yaml", "spec:", "spec:\n  run: {retries: 0}");
+    assert_eq!(case.rerouted(server, |real| pausing(real, MIDWAY, Duration::from_secs(70))).answer(), DIGITS);
 }
 
 #[test]

@@ -13,6 +13,8 @@ enum Fate {
     Cut(u64),
     /// It stays open, and nothing more arrives.
     Frozen(u64),
+    /// Nothing more arrives until this long after the first failure.
+    Held(u64, Duration),
 }
 
 const REFUSED: Fate = Fate::Cut(0);
@@ -50,6 +52,11 @@ pub fn stalling(server: u16, bytes: u64, callers: usize) -> u16 {
     })
 }
 
+/// Once a connection has had `bytes` from `server`, neither it nor a new one gets more until after a `pause`.
+pub fn pausing(server: u16, bytes: u64, pause: Duration) -> u16 {
+    relay(server, move |failed| Fate::Held(failed.map_or(bytes, |_| 0), pause))
+}
+
 /// `fate` is told when the first connection failed, if one has.
 fn relay(server: u16, mut fate: impl FnMut(Option<Instant>) -> Fate + Send + 'static) -> u16 {
     let failed = Arc::new(OnceLock::new());
@@ -58,11 +65,16 @@ fn relay(server: u16, mut fate: impl FnMut(Option<Instant>) -> Fate + Send + 'st
         let (mut from, mut to) = (client.try_clone().unwrap(), server.try_clone().unwrap());
         thread::spawn(move || (io::copy(&mut from, &mut to), to.shutdown(Shutdown::Write)));
         thread::spawn(move || {
-            let (Fate::Cut(bytes) | Fate::Frozen(bytes)) = fate;
+            let (Fate::Cut(bytes) | Fate::Frozen(bytes) | Fate::Held(bytes, _)) = fate;
             if io::copy(&mut (&server).take(bytes), &mut &client).is_ok_and(|copied| copied == bytes) {
-                failed.get_or_init(Instant::now);
-                if let Fate::Frozen(_) = fate {
-                    return;
+                let failed = failed.get_or_init(Instant::now);
+                match fate {
+                    Fate::Cut(_) => {}
+                    Fate::Frozen(_) => return,
+                    Fate::Held(_, pause) => {
+                        thread::sleep(pause.saturating_sub(failed.elapsed()));
+                        let _ = io::copy(&mut &server, &mut &client);
+                    }
                 }
             }
             let _ = (client.shutdown(Shutdown::Both), server.shutdown(Shutdown::Both));

@@ -81,11 +81,11 @@ fn more_rows_than_the_driver_can_hold_come_in_pages() {
     assert_eq!(viewing(select, &columns, none, port("SPARK_PORT")).answer(), "c\n0\n");
 }
 
-/// The server ends a session after 45 s without a call.
+/// The server ends a session after 90 s without a call.
 #[test]
 fn slow_a_session_outlasts_a_long_statement() {
     let select =
-        "SELECT length(coalesce(reflect('java.lang.Thread', 'sleep', 55000L + id), '')) * 0 + 7 AS n FROM range(1)";
+        "SELECT length(coalesce(reflect('java.lang.Thread', 'sleep', 100000L + id), '')) * 0 + 7 AS n FROM range(1)";
     let case = viewing(select, N, "SELECT count(*) AS c FROM trips WHERE n = 7", port("SPARK_PORT"));
     case.edit("query.yaml", "spec:", "spec:\n  run: {retries: 0}");
     assert_eq!(case.answer(), "c\n1\n");

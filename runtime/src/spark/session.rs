@@ -30,8 +30,6 @@ use crate::network::{authorities, wait, with_causes};
 const STARTING: Duration = Duration::from_secs(300);
 /// Between the calls that keep a session alive.
 const HEARTBEAT: Duration = Duration::from_secs(10);
-/// How long Spark may leave those unanswered, as while it collects garbage.
-const LONGEST_PAUSE: Duration = Duration::from_secs(35);
 
 /// What our SQL means, whatever the cluster's defaults are.
 const SETTINGS: [(&str, &str); 8] = [
@@ -55,7 +53,7 @@ pub struct Session {
     /// The server's own id for it. A server that restarts would otherwise make it anew, without [`SETTINGS`].
     server_side_id: Option<String>,
     bearer: Option<AsciiMetadataValue>,
-    /// Becomes true if Spark stops answering.
+    /// Becomes true if the connection goes dead.
     is_silent: watch::Receiver<bool>,
     pub(super) page_bytes: u64,
 }
@@ -111,25 +109,48 @@ impl Session {
         };
         session.page_bytes = page_bytes(limit.as_deref());
         // Its copy does not listen to `silence`, so it ends when all others are dropped.
-        tokio::spawn(Self { is_silent: watch::channel(false).1, ..session.clone() }.keep_alive(silence));
+        tokio::spawn(
+            Self { is_silent: watch::channel(false).1, ..session.clone() }.keep_alive(endpoint.clone(), silence),
+        );
         Ok(session)
     }
 
     /// Spark ends a session that has had no new call for an hour, even while a statement runs. Its answers also show
     /// that it is still there, where a gRPC server would hang up on pings.
-    async fn keep_alive(self, silence: watch::Sender<bool>) {
+    async fn keep_alive(self, endpoint: Endpoint, silence: watch::Sender<bool>) {
         while timeout(HEARTBEAT, silence.closed()).await.is_err() {
             let answered = async {
-                let nothing = ConfigOperation { set: Some(Settings::default()), get_option: None };
-                while !silence.is_closed() && self.configure(nothing.clone()).await.is_err_and(|e| is_outage(&e)) {
+                while self.beat().await.is_err_and(|error| is_outage(&error)) {
                     sleep(Duration::from_secs(1)).await;
                 }
             };
-            if timeout(LONGEST_PAUSE, answered).await.is_err() {
-                silence.send_replace(true);
-                return;
+            tokio::select! {
+                () = answered => {}
+                () = silence.closed() => return,
+                () = self.is_cut_off(&endpoint) => {
+                    silence.send_replace(true);
+                    return;
+                }
             }
         }
+    }
+
+    /// While a heartbeat goes unanswered, this ends if no new connection can be made, or if a new one is answered and
+    /// the old one still is not. A driver that collects garbage takes connections and answers none, and is waited for.
+    async fn is_cut_off(&self, endpoint: &Endpoint) {
+        loop {
+            sleep(HEARTBEAT).await;
+            let Ok(Ok(channel)) = timeout(SILENCE, endpoint.connect()).await else { return };
+            let anew = Self { client: SparkConnectServiceClient::new(channel), ..self.clone() };
+            if timeout(HEARTBEAT, anew.beat()).await.is_ok() {
+                return sleep(SILENCE).await;
+            }
+        }
+    }
+
+    /// A call that changes nothing.
+    async fn beat(&self) -> io::Result<ConfigResponse> {
+        self.configure(ConfigOperation { set: Some(Settings::default()), get_option: None }).await
     }
 
     async fn configure(&self, operation: ConfigOperation) -> io::Result<ConfigResponse> {
