@@ -142,7 +142,7 @@ impl Binder<'_> {
         }
         // What the argument needs is computed on the rows, before they are grouped.
         let mut grouping = block.grouping.take().unwrap_or_default();
-        let spot = self.protection.is_some().then(|| self.spot(call.syntax.name.span())).unwrap_or_default();
+        let spot = self.spot(call.syntax.name.span());
         self.settle(&block.source, &mut grouping, block.sets.as_ref(), *block.spot.get_or_insert(spot))?;
         let mut rows = Block {
             steps: std::mem::take(&mut grouping.before),

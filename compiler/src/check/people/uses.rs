@@ -63,7 +63,7 @@ impl Value {
     }
 
     /// What it is to be counted, or grouped by.
-    fn as_key(self) -> Self {
+    fn keyed(self) -> Self {
         let how = if self.form == Form::Copy { How::Presence } else { How::Test };
         self.read_as(how)
     }
@@ -99,7 +99,7 @@ impl Uses {
             uses.joined.extend(input.joined.clone());
         }
         let folded = |uses: &Self, is_a_count: bool, argument: Option<Id>| match argument.map(|id| uses.column(id)) {
-            Some(value) if is_a_count => value.as_key().in_form(Form::Total),
+            Some(value) if is_a_count => value.keyed().in_form(Form::Total),
             Some(value) if value.form == Form::Picked => Value { form: Form::Total, ..value },
             Some(value) => value.in_form(Form::Total),
             None => Value { reads: BTreeSet::new(), form: Form::Total },
@@ -138,7 +138,7 @@ impl Uses {
             Operator::Sort { offset: 0, limit: None, .. } => Vec::new(),
             operator => operator.sorts_by().concat(),
         };
-        keys.into_iter().for_each(|id| uses.choose(uses.column(id).as_key(), spot));
+        keys.into_iter().for_each(|id| uses.choose(uses.column(id).keyed(), spot));
         uses.columns.extend(made);
         uses.columns.retain(|id, _| rel.has(*id));
         uses
@@ -171,9 +171,9 @@ impl Uses {
                 }
                 _ => Value::all(args).in_form(Form::Computed),
             },
-            (Op::IsNull, _) => Value::all(args).as_key().in_form(Form::Computed),
+            (Op::IsNull, _) => Value::all(args).keyed().in_form(Form::Computed),
             (Op::Equal | Op::Identical, _) if args.iter().all(Value::is_stored) => {
-                Value::all(args).as_key().in_form(Form::Computed)
+                Value::all(args).keyed().in_form(Form::Computed)
             }
             (Op::Case, arms) => {
                 let is_a_condition = |at: usize| at.is_multiple_of(2) && at + 1 < arms.len();
