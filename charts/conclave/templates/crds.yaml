@@ -1256,13 +1256,9 @@ spec:
                                   - budget
                                   type: object
                                 padRowsTo:
-<<<<<<< HEAD
                                   description: >-
                                     The least `padRowsTo`. It should be above any row count that the table will
                                     have.
-=======
-                                  description: The least `padRowsTo`. Without it, a query may set none.
->>>>>>> sources
                                   format: uint64
                                   maximum: 2147483647.0
                                   minimum: 1.0
