@@ -147,10 +147,10 @@ pub fn draw(dice: &Dice) -> Rows {
             dice.word("visits v WHERE pid = 3|visits v WHERE pid + 1 < 4|visits v WHERE pid IN (SELECT 3)"),
             "names a person",
         ),
-        20 => breaks("(SELECT * FROM visits ORDER BY amount LIMIT 5) v WHERE true", "LIMIT"),
+        20 => breaks("(SELECT * FROM visits ORDER BY amount, pid, kind LIMIT 5) v WHERE true", "LIMIT"),
         _ => breaks(
             dice.word(
-                "(SELECT pid, kind, lag(amount) OVER (ORDER BY amount) AS amount FROM visits) v WHERE true|\
+                "(SELECT pid, kind, sum(amount) OVER (ORDER BY amount) AS amount FROM visits) v WHERE true|\
                  visits v WHERE amount > (SELECT avg(amount) FROM visits)|\
                  (SELECT v.pid, v.kind, w.amount FROM visits v JOIN visits w ON v.kind = w.kind) v WHERE true",
             ),

@@ -88,8 +88,13 @@ impl Database {
             let header = Vec::from_iter(table.columns.iter().map(|column| column.name.as_str())).join(",");
             let dealt = Vec::from_iter(lines.iter().map(|line| (line, dice.pick(&table.owners))));
             for owner in &table.owners {
+                // The last column is not declared. It keeps a row of NULLs from being a blank line.
                 let own = dealt.iter().filter(|(_, whose)| whose == owner);
-                world.put(owner, &table.name, &own.fold(format!("{header}\n"), |csv, (line, _)| csv + line + "\n"))?;
+                world.put(
+                    owner,
+                    &table.name,
+                    &own.fold(format!("{header},whose\n"), |csv, (line, _)| format!("{csv}{line},{owner}\n")),
+                )?;
             }
             let mut with_owner = table.clone();
             with_owner.columns.push(serde_saphyr::from_str("{name: owner, type: varchar(1)}")?);
