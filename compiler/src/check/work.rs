@@ -113,10 +113,19 @@ impl Checker<'_> {
         let (all, mut places) = (nodes([root]), Vec::new());
         let (sizes, all) = (sizes(&all), steerable(&all));
         for rel in all.iter().rev() {
-            if let (Operator::Join(join), [left, right]) = (rel.operator(), rel.inputs())
-                && join.multiplies(left, right)
-            {
+            let (Operator::Join(join), [left, right]) = (rel.operator(), rel.inputs()) else { continue };
+            // Even one row that is picked by a key is one person's, and may not switch much work on.
+            let repeats_a_person = |constants: &Rel, is_unique: bool, rows: &Rel| {
+                let is_many = constants.tables().is_empty() && !is_unique && sizes[constants] > FEW_COPIES;
+                is_many && rows.tables().iter().any(|table| table.protect.is_some())
+            };
+            let (left_unique, right_unique) = join.unique_sides(left, right);
+            if join.multiplies(left, right) {
                 places.push(format!("{}, where neither side is unique", join_name(self.ids, rel)));
+            } else if !join.any_partner_will_do(left) && repeats_a_person(right, right_unique, left)
+                || join.kind == JoinKind::Inner && join.keys.is_empty() && repeats_a_person(left, left_unique, right)
+            {
+                places.push(format!("{}, which repeats a protected row", join_name(self.ids, rel)));
             }
         }
         // An operator with one input gives no more rows than it is given.

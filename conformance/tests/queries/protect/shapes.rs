@@ -130,6 +130,15 @@ fn a_failure_is_an_answer_with_no_guard() {
 }
 
 #[test]
+fn one_persons_row_cannot_switch_much_work_on() {
+    let sql = "SELECT count(*) FROM (SELECT * FROM t WHERE x = 500) p, generate_series(1, 10000) s(i) WHERE g * i > 7";
+    let mut spec = spec("", "epsilon: '1'", sql);
+    spec.tables[0].owners.pop();
+    spec.tables[0].columns[2].unique = true;
+    assert_refused(&spec, "which repeats a protected row");
+}
+
+#[test]
 fn mistakes_in_the_spec_are_named() {
     let count = "SELECT count(*) AS n FROM t";
     for (protect, noise, sql, words) in [

@@ -23,6 +23,8 @@ mod pool;
 mod release;
 mod schedule;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{HashMap, HashSet};
 use std::future::ready;
@@ -79,13 +81,25 @@ impl Clear {
         roots: &[Rel],
     ) -> Result<Self> {
         let (mut clear, mut opened) = (Self::new()?, Vec::new());
+        let protected =
+            Vec::from_iter(plan.program().roots().flat_map(Rel::tables).filter(|table| table.protect.is_some()));
         for (party, tables) in parties {
             for (table, columns) in plan.reads(party) {
                 let rows = tables
                     .get(&table.name)
                     .ok_or_else(|| Fault::internal(format!("{party} has not opened {}", table.name)))?;
                 let owner = table.owners.iter().position(|owner| owner == party).unwrap_or(0);
-                let source = Source { rows: rows.clone(), opened: columns, owner };
+                let has_keys = keys.iter().any(|(unique, _)| unique.table.name == table.name)
+                    || columns.iter().any(|at| table.columns[*at].max_repeats.is_some());
+                // A key is checked in a scan of its own, and a release rests on it. If the source changed in between,
+                // another owner's person could count many times over. So it is read just once.
+                let is_read_once = has_keys && protected.iter().any(|table| table.owners != [party]);
+                let rows = if is_read_once {
+                    memory::hold(clear.execute(read(rows, None)?).await?).await?
+                } else {
+                    rows.clone()
+                };
+                let source = Source { rows, opened: columns, owner };
                 clear.sources.entry(table.name.clone()).or_default().push(source);
                 opened.push(table);
             }
